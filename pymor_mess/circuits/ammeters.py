@@ -26,10 +26,20 @@ def sensed_currents(groups: Iterable[Group]) -> set[str]:
     for group in groups:
         if hasattr(group.devices[0], 'control'):
             sensed.update(device.control.lower() for device in group.devices)
-        elif hasattr(group.devices[0], 'expression'):
-            signals = symbols_of(*(device.expression for device in group.devices))
-            sensed.update(signal[2:-1] for signal in signals if signal.startswith('i('))
+        sensed.update(_signals(group, 'i'))
     return sensed
+
+
+def sensed_nodes(groups: Iterable[Group]) -> set[str]:
+    """The names of the nodes whose voltages occur in expressions."""
+    return set().union(*(_signals(group, 'v') for group in groups))
+
+
+def _signals(group: Group, letter: str) -> set[str]:
+    if not len(group) or not hasattr(group.devices[0], 'expression'):
+        return set()
+    symbols = symbols_of(*(device.expression for device in group.devices))
+    return {name[2:-1] for name in symbols if name.startswith(f'{letter}(')}
 
 
 def with_ammeters(

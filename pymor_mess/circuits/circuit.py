@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy, deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from pymor_mess.circuits.assembly import GROUND, Device, Group, Options
 from pymor_mess.circuits.devices.diode import Diode, DiodeModel
 from pymor_mess.circuits.devices.passive import Capacitor, Inductor, Resistor
 from pymor_mess.circuits.devices.sources import CurrentSource, VoltageSource
-from pymor_mess.circuits.garbage import without_garbage_collection
+from pymor_mess.core.garbage import without_garbage_collection
 from pymor_mess.circuits.mna import build_model
 from pymor_mess.circuits.places import Places
 from pymor_mess.circuits.probes import GROUND_NAMES, top_level_voltages
@@ -105,6 +106,16 @@ class Circuit:
         if len(self) < expected:
             name = Counter(name for names, _, _ in self._groups.values() for name in names).most_common(1)[0][0]
             raise self.error(name, f'there are two elements named {name}')
+
+    def add_groups_of(self, other: Circuit, groups: Iterable[Group]) -> None:
+        """Add elements of another circuit, whose nodes are numbered as there."""
+        names, indices = [*other.nodes, '0'], np.zeros(len(other.nodes) + 1, np.int64)
+        groups = list(filter(len, groups))
+        used, first = np.unique(np.concatenate([[GROUND], *(g.nodes.ravel() for g in groups)]), return_index=True)
+        used = used[np.argsort(first)]
+        indices[used] = self.node_indices([names[i] for i in used.tolist()])
+        for group in groups:
+            self.add_group(replace(group, nodes=indices[group.nodes]), [other._place_of[name] for name in group.names])
 
     def node_indices(self, names: Sequence[str]) -> np.ndarray:
         """The indices of nodes, whose names are in lower case. New ones are added."""

@@ -1,10 +1,8 @@
 """Splitting a circuit into its linear passive network and the rest, and joining the rest to a model of the network."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from pymor_mess.circuits.ammeters import sensed_currents
+from pymor_mess.circuits.ammeters import sensed_currents, sensed_nodes
 from pymor_mess.circuits.assembly import Group
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.devices.coupling import MutualInductance
@@ -12,10 +10,9 @@ from pymor_mess.circuits.devices.passive import Capacitor, Inductor, Passive
 from pymor_mess.circuits.passivity import assembler_of
 from pymor_mess.circuits.port_model import PortNetwork
 from pymor_mess.circuits.probes import probed_current
-from pymor_mess.circuits.values import expressions_in
 from pymor_mess.circuits.wave_port import ScatteringBlock, WavePort
 from pymor_mess.core.errors import InputError
-from pymor_mess.core.expressions import Expression, symbols_of
+from pymor_mess.core.expressions import Expression
 from pymor_mess.models.dae import DAEModel
 
 
@@ -40,7 +37,7 @@ class Decoupling:
             if issubclass(group.kind, Passive) and not issubclass(group.kind, Inductor):
                 inside &= ~pins[group.nodes].all(axis=0)  # between pins, an element is cheaper than its states
         linear = circuit.without_elements()
-        self._fill(linear, self._inside)
+        linear.add_groups_of(circuit, map(Group.subset, self._groups, self._inside))
         if not len(linear):
             raise InputError(
                 f'{fom.name} has no linear network to reduce: each node is probed or touches a source, a nonlinear '
@@ -54,7 +51,7 @@ class Decoupling:
         # The block's sparse rows come first, where a dense factorisation passes over them cheaply.
         for number, terminals in enumerate(self.network.terminals):
             circuit.add(f'{block.name}#{number}', terminals, WavePort(block, number))
-        self._fill(circuit, [~inside for inside in self._inside])
+        circuit.add_groups_of(self._circuit, map(Group.subset, self._groups, map(np.invert, self._inside)))
         circuit.guessed_voltages = {node: v for node, v in circuit.guessed_voltages.items() if node in circuit.nodes}
         circuit.probes, circuit.analysis_probes = list(fom.output_names), {}
         inputs = list(filter(None, fom.sources.names)) if fom.sources else []
@@ -96,20 +93,8 @@ class Decoupling:
         nodes = self._circuit.nodes
         probed = np.sum([abs(term).sum(axis=0) for term in self.fom.output_functional.matrix.terms], axis=0)
         pins = np.append(probed[: len(nodes)] > 0, True)
-        named = set(self._circuit.initial_voltages)
+        named = {*self._circuit.initial_voltages, *sensed_nodes(self._groups)}
         for group, inside in zip(self._groups, self._inside, strict=True):
             pins[group.nodes[:, ~inside]] = True
-            named.update(_sensed_nodes(group.subset(~inside)))
         pins[[nodes[node] for node in named if node in nodes]] = True
         return pins
-
-    def _fill(self, part: Circuit, masks: Sequence[np.ndarray]) -> None:
-        nodes = [*self._circuit.nodes, '0']
-        for group in filter(len, map(Group.subset, self._groups, masks)):
-            indices = part.node_indices([nodes[i] for i in group.nodes.ravel().tolist()]).reshape(group.nodes.shape)
-            part.add_group(Group(group.kind, group.names, indices, group.devices), [0] * len(group))
-
-
-def _sensed_nodes(group: Group) -> list[str]:
-    signals = symbols_of(*(value for device in group.distinct[0] for value in expressions_in(device)))
-    return [signal[2:-1] for signal in signals if signal.startswith('v(')]

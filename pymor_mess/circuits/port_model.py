@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sps
 from pymor.operators.numpy import NumpyMatrixOperator
-from scipy.sparse.csgraph import connected_components
 
 from pymor_mess.circuits.assembly import GROUND
 from pymor_mess.circuits.circuit import Circuit
@@ -19,9 +18,9 @@ from pymor_mess.circuits.devices.passive import Capacitor, Passive, Resistor
 from pymor_mess.circuits.devices.sources import VoltageSource
 from pymor_mess.circuits.netlist.reader import read_subcircuit
 from pymor_mess.circuits.passivity import assembler_of, check_couplings, check_elements
+from pymor_mess.circuits.topology import connected_parts
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import InputError
-from pymor_mess.core.waveforms import Constant
 from pymor_mess.models.ports import WAVE_PORT, PortModel, Ports
 
 
@@ -85,8 +84,8 @@ def _references(circuit: Circuit, pins: Sequence[int]) -> np.ndarray:
             is_open = group.kind.effective_values(group, mna) == 0 if issubclass(group.kind, Capacitor) else False
             edges.append(group.nodes[:, ~np.broadcast_to(is_open, len(group))] % size)
     ends = np.hstack(edges)
-    count, parts = connected_components(sps.csr_array((np.ones(ends.shape[1]), ends), (size, size)), directed=False)
-    chosen, degrees = np.zeros(count, int), np.bincount(ends.ravel(), minlength=size)
+    parts = connected_parts(ends, size)
+    chosen, degrees = np.zeros(size, int), np.bincount(ends.ravel(), minlength=size)
     chosen[parts] = np.arange(size)
     for pin in sorted(pins, key=degrees.__getitem__):
         chosen[parts[pin]] = pin
@@ -95,14 +94,14 @@ def _references(circuit: Circuit, pins: Sequence[int]) -> np.ndarray:
 
 
 def _with_shorts(circuit: Circuit) -> Circuit:
-    """Replace the sources of zero volts, which extraction tools write for vias and ammeters."""
+    """Replace the sources of zero volts by resistors."""
     if not any(group.kind is VoltageSource for group in circuit.groups()):
         return circuit
     check_elements(circuit, also=(VoltageSource,))
-    shorted, short, zero = circuit.without_elements(), Resistor(0.0), Constant(0.0)
+    shorted, short = circuit.without_elements(), Resistor(0.0)
     for name, nodes, device in circuit.elements():
         source = isinstance(device, VoltageSource)
-        if source and (device.waveform != zero or device.dc or device.ac_magnitude):
+        if source and not device.is_short:
             raise circuit.error(name, f'{name} is a source that is not zero, so the network is active')
         shorted.add(name, nodes, short if source else device)
     return shorted

@@ -14,6 +14,7 @@ GROUND_NAMES = frozenset({'0', 'gnd'})
 #: The letters by which `ic(q1)` and its like name the terminals of transistors.
 TERMINALS = {'q': 'cbes', 'm': 'dgsb'}
 
+_VOLTAGE = re.compile(r'v\(([^,]+)(?:,([^,]+))?\)')
 _CURRENT = re.compile(r'i([a-z]?)\((.+)\)')
 
 
@@ -34,6 +35,12 @@ def flat_name(name: str, known: Container[str]) -> str:
         return name
     dotted = name.replace(':', '.')
     return next((other for other in (dotted, re.sub(r'^[a-z]\.(?=x)', '', dotted)) if other in known), name)
+
+
+def probed_nodes(probe: str, nodes: Container[str]) -> list[str]:
+    """The one or two nodes whose voltage a normalised probe asks for; none if it asks for something else."""
+    match = _VOLTAGE.fullmatch(probe)
+    return [flat_name(node, nodes) for node in match.groups() if node] if match else []
 
 
 def probed_current(probe: str, elements: Container[str]) -> tuple[str, str] | None:
@@ -62,13 +69,12 @@ def _terms(probe: str, mna: Assembler, nodes: Container[str], elements: Containe
             cause = f'{element} has no such current' if element in elements else f'there is no element {element!r}'
             raise InputError(f'cannot probe {probe!r}: {cause}')
         return [(unknown, 1)]
-    match = re.fullmatch(r'v\(([^,]+)(?:,([^,]+))?\)', probe)
-    if match is None:
+    if not _VOLTAGE.fullmatch(probe):
         raise InputError(f'cannot probe {probe!r}: use v(node), v(node,node) or i(element)')
     terms = []
-    for node, sign in zip(match.groups(), (1, -1), strict=True):
-        if node is not None and node not in GROUND_NAMES:
-            if (unknown := mna.index(f'v({flat_name(node, nodes)})')) is None:
+    for node, sign in zip(probed_nodes(probe, nodes), (1, -1), strict=False):
+        if node not in GROUND_NAMES:
+            if (unknown := mna.index(f'v({node})')) is None:
                 raise InputError(f'cannot probe {probe!r}: there is no node {node!r}')
             terms.append((unknown, sign))
     return terms

@@ -11,6 +11,7 @@ from pymor_mess.circuits.analyses import ANALYSES
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.mna import circuit_parameters
 from pymor_mess.circuits.topology import check_topology
+from pymor_mess.circuits.vias import without_vias
 from pymor_mess.core.checks import check_choice, check_count
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import evaluate
@@ -56,6 +57,7 @@ def simulate(
     check_choice('analysis', analysis, ANALYSES)
     circuit = circuit.with_values(values) if values else circuit
     probes = probes or circuit.default_probes(analysis)
+    circuit = without_vias(circuit, probes)
     bindings = {name: evaluate(value, {}) for name, value in circuit_parameters(circuit).items()}
     if analysis == 'op':
         model = circuit.to_model(outputs=probes, dc=True)

@@ -45,6 +45,11 @@ def _graph(edges: np.ndarray, size: int) -> sps.csr_array:
     return sps.csr_array((np.ones(edges.shape[1], bool), tuple(edges % size)), shape=(size, size))
 
 
+def connected_parts(edges: np.ndarray, size: int) -> np.ndarray:
+    """For each vertex of the graph, the number of its part."""
+    return connected_components(_graph(edges, size), directed=False)[1]
+
+
 def _check_paths(circuit: Circuit, groups: Sequence[Group], static: bool, held: Collection[str]) -> None:
     edges = [np.array([[circuit.nodes[node] for node in held], [-1] * len(held)], int)]
     for group in groups:
@@ -54,8 +59,8 @@ def _check_paths(circuit: Circuit, groups: Sequence[Group], static: bool, held: 
         elif len(group.nodes) == 4 and getattr(group.devices[0], 'model', None) is not None and (0, 3) not in paths:
             paths.append((0, 3))  # the junction at a bipolar transistor's substrate
         edges += [group.nodes[list(pair)] for pair in paths]
-    count, labels = connected_components(_graph(np.hstack(edges), len(circuit.nodes) + 1), directed=False)
-    if count == 1:
+    labels = connected_parts(np.hstack(edges), len(circuit.nodes) + 1)
+    if not labels.any():
         return
     island = labels == labels[np.argmax(labels != labels[-1])]
     names = [name for name, inside in zip(circuit.nodes, island.tolist(), strict=False) if inside]
@@ -81,7 +86,7 @@ def _check_loops(circuit: Circuit, groups: Sequence[Group]) -> None:
     edges = np.hstack([np.zeros((2, 0), int), *(group.nodes[:2] for group in groups)]) % size
 
     def has_loop(count: int) -> bool:
-        return count > size - connected_components(_graph(edges[:, :count], size), directed=False)[0]
+        return count >= size - connected_parts(edges[:, :count], size).max()
 
     low, high = 0, edges.shape[1]
     if high == 0 or not has_loop(high):

@@ -1,5 +1,7 @@
 """The commands and their options. Everything heavy is imported by the command that needs it, so that help is fast."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -10,6 +12,7 @@ from typing import Annotated, Literal
 from cyclopts import App, CycloptsError, Parameter
 
 from pymor_mess import __version__
+from pymor_mess.core.garbage import without_garbage_collection
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
@@ -144,15 +147,18 @@ def demo(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
-    if arguments is None:  # a process of its own: let `kill` clean up like Ctrl-C
+    if own_process := arguments is None:  # let `kill` clean up like Ctrl-C
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
         if command not in (simulate, reduce, export, info, demo):
             return command(*bound.args, **bound.kwargs) or 0
-        from pymor_mess.cli.terminal import reporting
-
-        with reporting():
+        with without_garbage_collection():
+            from pymor_mess.cli import files, terminal  # noqa: F401 (nearly all that a command imports)
+        if own_process:  # what lasts to the end is not worth collecting, neither now nor at the end
+            gc.freeze()
+            atexit.register(gc.freeze)
+        with terminal.reporting():
             return command(*bound.args, **bound.kwargs) or 0
     except KeyboardInterrupt:
         print('interrupted', file=sys.stderr)

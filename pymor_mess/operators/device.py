@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,8 @@ class DeviceOperator(Operator):
         assert U in self.source
         assert self.parameters.assert_compatible(mu)
         bindings, states = bindings_of(mu), U.to_numpy()
-        values = self.matrix.at(bindings) @ states
+        columns, matrix = self._read_columns
+        values = matrix.at(bindings) @ states[columns]
         if self.offset is not None:
             values += self.offset.at(bindings)[:, None]
         if self.uses_devices:
@@ -127,6 +129,14 @@ class DeviceOperator(Operator):
         assert not other.uses_devices
         offset = self.offset + other.offset if self.offset and other.offset else self.offset or other.offset
         return self.with_(matrix=self.matrix + other.matrix, offset=offset)
+
+    @cached_property
+    def _read_columns(self) -> tuple[Any, Affine]:
+        """SciPy copies all states before a product, and probes read a few entries of each."""
+        if not self.matrix.sparse or 8 * sum(term.nnz for term in self.matrix.terms) > self.source.dim:
+            return slice(None), self.matrix
+        columns = _used_columns(*self.matrix.terms)
+        return columns, self.matrix.map(lambda term: term[:, columns])
 
     def _wrap(self, matrix: Any) -> NumpyMatrixOperator:
         return NumpyMatrixOperator(sps.csc_matrix(matrix) if sps.issparse(matrix) else dense(matrix), name=self.name)

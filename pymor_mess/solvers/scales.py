@@ -58,20 +58,22 @@ class Unknowns:
 
     def scales(self) -> Scales:
         """Fresh scales for one run."""
-        kinds = np.array(self.kinds, np.uint8)
+        kinds = np.array(self.kinds, int)
         floors, shares = np.array([(quantity.floor, quantity.share) for quantity in self.quantities], float).T.copy()
         view = np.zeros((0, 0)) if self.view is None else np.array(self.view.T, float, order='C')
         offset = np.zeros(len(kinds)) if self.offset is None else np.array(self.offset, float)
-        return Scales(view, offset, kinds, shares, floors, np.zeros(len(kinds)), np.zeros(len(kinds)))
+        starts = np.flatnonzero(np.diff(kinds, prepend=-1, append=-1))
+        runs = np.column_stack([starts[:-1], starts[1:], kinds[starts[:-1]]]).astype(np.uint64, order='C')
+        return Scales(view, offset, runs, shares, floors, np.zeros(len(kinds)), np.zeros(len(kinds)))
 
 
 @jitable_methods
 class Scales(NamedTuple):
-    """The running size of each unknown, for arrays."""
+    """The running size of each unknown, for arrays. Each of the `runs` is a first and an end row, and their kind."""
 
     sample: np.ndarray
     offset: np.ndarray
-    kinds: np.ndarray
+    runs: np.ndarray
     shares: np.ndarray
     floors: np.ndarray
     peaks: np.ndarray
@@ -79,7 +81,7 @@ class Scales(NamedTuple):
 
     def observe(self, x: np.ndarray, remember: bool) -> None:
         """Measure against x from now on; with `remember`, also after later calls."""
-        _observe(self.sample, self.offset, self.kinds, self.shares, self.floors, self.peaks, self.weights, x, remember)
+        _observe(self.sample, self.offset, self.runs, self.shares, self.floors, self.peaks, self.weights, x, remember)
 
     def distance(self, change: np.ndarray) -> float:
         """The largest relative entry of `change`; infinite if one is not a number."""
@@ -109,7 +111,7 @@ def worst_unknown(scales: Scales, change: np.ndarray) -> int:
 def _observe(
     view: np.ndarray,
     offset: np.ndarray,
-    kinds: np.ndarray,
+    runs: np.ndarray,
     shares: np.ndarray,
     floors: np.ndarray,
     peaks: np.ndarray,
@@ -122,16 +124,17 @@ def _observe(
         add_product(physical, 1.0, view, x)
         x = physical
     floors = floors if remember else floors.copy()
-    for i in range(len(x)):
-        if abs(x[i]) * shares[kinds[i]] > floors[kinds[i]]:
-            floors[kinds[i]] = abs(x[i]) * shares[kinds[i]]
-    if remember:
-        for i in range(len(x)):
-            peaks[i] = max(peaks[i], abs(x[i]))
-    for i in range(len(x)):
-        weights[i] = floors[kinds[i]]
-    for i in range(len(x)):
-        weights[i] = 1 / max(weights[i], peaks[i], abs(x[i]))
+    for run in range(len(runs)):
+        largest, kind = 0, runs[run, 2]
+        for i in range(runs[run, 0], runs[run, 1]):
+            largest = max(largest, magnitude_bits(x[i]))
+        floors[kind] = max(floors[kind], shares[kind] * np.int64(largest).view(np.float64))
+    for run in range(len(runs)):
+        floor = floors[runs[run, 2]]
+        for i in range(runs[run, 0], runs[run, 1]):
+            size = abs(x[i]) if abs(x[i]) > peaks[i] else peaks[i]
+            peaks[i] = size if remember else peaks[i]
+            weights[i] = 1 / (size if size > floor else floor)
 
 
 @kernel

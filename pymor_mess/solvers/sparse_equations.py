@@ -11,6 +11,7 @@ from pymor_mess.operators.banks import EXACT
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.solvers.factorisations import DenseFactors
 from pymor_mess.solvers.sparse_lu import SingularMatrixError, SparseLU
+from pymor_mess.solvers.substitution import Substitution
 
 # A linear model keeps the factorisations of its last few step sizes, up to this many unknowns in all.
 _CACHED_FACTORISATIONS, _CACHED_UNKNOWNS = 32, 3_000_000
@@ -84,7 +85,7 @@ class SparseEquations(MatrixEquations):
         no_scatter = sps.csr_array(current.scatter.shape)
         scatters = current.scatter, charge.scatter if charge.uses_devices else no_scatter
         matrices = self._current_matrix, self._charge_matrix
-        self._input_matrix = sps.csc_array(self._input_matrix)
+        self._input_columns = _packed(self._input_matrix.T)
         self._gather = _packed(self._devices.gather)
 
         # One product with (x, f) gives the residual; the real and imaginary parts keep j and q on a common pattern.
@@ -99,9 +100,8 @@ class SparseEquations(MatrixEquations):
             self._contributions(matrix, scatter) for matrix, scatter in zip(matrices, scatters, strict=True)
         ]
         keys, places = np.unique(np.concatenate([key for key, _, _ in contributions]), return_inverse=True)
-        self._template = sps.csc_array(
-            (np.zeros(len(keys)), keys % n, np.searchsorted(keys, n * np.arange(n + 1))), (n, n)
-        )
+        starts = np.searchsorted(keys, n * np.arange(n + 1))
+        self._lu = SparseLU(sps.csc_array((np.zeros(len(keys)), keys % n, starts), (n, n)))
         shape = len(keys), len(self._banks.jacobian) + 1
         stamps = [
             sps.csr_array((weights, (place, sources)), shape)
@@ -116,7 +116,10 @@ class SparseEquations(MatrixEquations):
         self._watched = self._diagonal[:0], np.zeros(0)
         self._constant_diagonals = [part[:, [-1]].toarray()[self._diagonal, 0] for part in stamps]
         self._packed_stamps, self._entries = (_packed(stamps[0]), _packed(stamps[1])), np.arange(len(keys))
-        self._known: dict[float, SparseLU] = {}
+        self._known: dict[float, Substitution] = {}
+
+    def forcing(self, inputs: np.ndarray, t: float) -> np.ndarray:
+        return _forcing(*self._input_columns, inputs, self._offset)
 
     def evaluate_devices(self, x: np.ndarray, t: float, mode: int) -> bool:
         if self.linear:
@@ -148,20 +151,19 @@ class SparseEquations(MatrixEquations):
     def _values(self, entries: np.ndarray, alpha: float) -> np.ndarray:
         return _stamp(*self._packed_stamps, entries, alpha, self._jacobian_and_one)
 
-    def _factorise(self, alpha: float) -> SparseLU:
+    def _factorise(self, alpha: float) -> SparseLU | Substitution:
         if not self.linear:
             values = self._values(self._entries, alpha)
             diagonal, constant = values[self._diagonal], self._constant_diagonals
             dominated = abs(diagonal) > 2 * abs(constant[0] + alpha * constant[1])
             self._watched = self._diagonal[dominated], abs(diagonal[dominated])
-            self._factors = self._factors or SparseLU(self._template)
-            return self._factors.factor(values, repivot=False)
+            return self._lu.factor(values, repivot=False)
         key = float(f'{alpha:.9e}')
         factors = self._known.pop(key, None)
         if factors is None:
-            full = len(self._known) >= min(_CACHED_FACTORISATIONS, _CACHED_UNKNOWNS / self._template.shape[0])
-            factors = self._known.pop(next(iter(self._known))) if full else SparseLU(self._template)
-            factors.factor(self._values(self._entries, alpha))
+            if len(self._known) >= min(_CACHED_FACTORISATIONS, _CACHED_UNKNOWNS / len(self._offset)):
+                del self._known[next(iter(self._known))]
+            factors = self._lu.factor(self._values(self._entries, alpha)).unrolled()
         self._known[key] = factors
         return factors
 
@@ -192,6 +194,17 @@ def _product_plus(
             total += values[entry] * x[columns[entry]]
             entry += np.uint32(1)
         out[row] = total
+    return out
+
+
+@kernel
+def _forcing(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, u: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """B u - offset, for B by columns. Most pulses are off at any time."""
+    out = -offset
+    for column in range(len(u)):
+        if u[column] != 0:
+            for entry in range(starts[column], starts[column + 1]):
+                out[rows[entry]] += values[entry] * u[column]
     return out
 
 

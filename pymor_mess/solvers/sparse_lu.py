@@ -10,6 +10,7 @@ from pymor.core.exceptions import InversionError
 from scipy.sparse.linalg import splu
 
 from pymor_mess.core.checks import check_choice, import_extra
+from pymor_mess.solvers.substitution import Substitution
 
 # With this much work per entry of the factors, SuperLU's dense blocks beat KLU's columns.
 _SUPERNODAL_FLOPS_PER_ENTRY = 150
@@ -50,8 +51,8 @@ class SparseLU:
         self.matrix.sum_duplicates()
         self._klu: Any = None
         self._superlu: Any = None
-        self._order: np.ndarray | None = None
-        self._permuted = False
+        self._superlu_order: np.ndarray  # of the rows and columns that SuperLU was given
+        self._symmetric_order: np.ndarray | None = None
         self._pivot_ratio = 0.0
         if backend == 'klu' or (backend == 'auto' and _has_klu()):
             self._analyse(insist=backend == 'klu')
@@ -81,12 +82,22 @@ class SparseLU:
         if rhs.dtype.kind == 'c' and self.matrix.dtype.kind != 'c':
             return self.solve(rhs.real, transpose) + 1j * self.solve(rhs.imag, transpose)
         if self._klu is None:
-            order: Any = self._order if self._permuted else slice(None)
-            solution = np.empty_like(rhs, self.matrix.dtype)
+            order, solution = self._superlu_order, np.empty_like(rhs, self.matrix.dtype)
             solution[order] = self._superlu.solve(rhs[order].astype(solution.dtype), 'T' if transpose else 'N')
             return solution
         rows = np.array(rhs.T, self.matrix.dtype, order='C')
         return (self._klu.tsolve_(rows) if transpose else self._klu.solve_(rows)).T if rows.size else rows.T
+
+    def unrolled(self) -> Substitution:
+        """A copy of the real factors that solves two to five times faster. Making it costs about ten solves."""
+        if self._klu is not None:
+            parts = self._klu.extract()
+            L, U, F = ((parts[f'{name}p'], parts[f'{name}i'], parts[f'{name}x']) for name in 'LUF')
+            return Substitution.of(L, U, F, parts['R'], parts['P'], parts['Q'], 1 / parts['Rs'])
+        lu, size = self._superlu, self.matrix.shape[0]
+        L, U, F = ((part.indptr, part.indices, part.data) for part in (lu.L, lu.U, sps.csc_array(lu.shape)))
+        rows, columns = (self._superlu_order[np.argsort(places)] for places in (lu.perm_r, lu.perm_c))
+        return Substitution.of(L, U, F, (0, size), rows, columns, np.ones(size))
 
     def _analyse(self, insist: bool) -> None:
         nbklu = import_extra('nbklu', 'nbklu', 'The KLU backend')
@@ -121,12 +132,14 @@ class SparseLU:
         dominant = (diagonal > 1e-2 * abs(self.matrix).max(axis=0).toarray().ravel()).mean() > 0.99
         options = {'permc_spec': 'MMD_AT_PLUS_A', 'diag_pivot_thresh': 1e-2, 'options': {'SymmetricMode': True}}
         # Finding that order can take far longer than factoring, so it is kept.
-        self._permuted = bool(dominant) and self._order is not None
+        order = self._symmetric_order if dominant else None
         try:
-            if self._permuted:
-                self._superlu = splu(self.matrix[self._order][:, self._order], **options | {'permc_spec': 'NATURAL'})
-            else:
+            if order is None:
                 self._superlu = splu(self.matrix, **(options if dominant else {}))
-                self._order = np.argsort(self._superlu.perm_c) if dominant else self._order
+            else:
+                self._superlu = splu(self.matrix[order][:, order], **options | {'permc_spec': 'NATURAL'})
         except RuntimeError:
             raise SingularMatrixError from None
+        self._superlu_order = np.arange(len(diagonal)) if order is None else order
+        if dominant and order is None:
+            self._symmetric_order = np.argsort(self._superlu.perm_c)

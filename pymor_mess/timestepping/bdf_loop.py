@@ -57,11 +57,12 @@ def advance(
             if state['points'] > order:
                 smooth = state['smooth'] > order
                 error = scales.distance(x - predicted) / (order + 1)
-                if error > plan.rtol and (not smooth or state['level'] > _INTERPOLATED_LEVELS):
+                allowed = plan.rtol if smooth else plan.rtol * plan.corner_slack
+                doubtful = error > (plan.rtol if state['level'] else allowed)  # a base step cannot grow anyway
+                if doubtful and (not smooth or state['level'] > _INTERPOLATED_LEVELS):
                     # Algebraic unknowns have kinks and jumps that are no error. Only the charges' defect is one.
                     update = equations.solve(alpha * (q - history.charges.combine(values)))
                     error = scales.distance(update) / (order + 1)
-                allowed = plan.rtol if smooth else plan.rtol * plan.corner_slack
                 if error > allowed:
                     # After a corner, restart. The first steps then have order 1 and no estimate, so aim well below.
                     levels = min(np.log2(error / plan.rtol) / (order + 1 if smooth else 2), 3.0 if smooth else 16.0)

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymor_mess.core.jit import jitable_methods, kernel
-from pymor_mess.solvers.dense_kernels import add_product
+
+_CACHED_ENTRIES = 1024
 
 
 @jitable_methods
@@ -18,9 +19,7 @@ class ArraySlots(NamedTuple):
         _store(self.rows, slot, x)
 
     def combine(self, weights: np.ndarray) -> np.ndarray:
-        total = np.zeros(self.rows.shape[1])
-        add_product(total, 1.0, self.rows, weights)
-        return total
+        return _combine(self.rows, weights)
 
     def as_array(self, space: Any, count: int) -> Any:
         return space.make_array(self.rows[:count].T)
@@ -83,6 +82,22 @@ def steady_history(x: Any, q: Any, step: float, length: int) -> History:
 def _store(rows: np.ndarray, slot: int, x: np.ndarray) -> None:
     for i in range(len(x)):
         rows[slot, i] = x[i]
+
+
+@kernel
+def _combine(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted sum, a piece at a time, so that long rows pass through the cache once."""
+    total = np.empty(rows.shape[1])
+    for start in range(0, len(total), _CACHED_ENTRIES):
+        first, last = np.uint64(start), np.uint64(min(start + _CACHED_ENTRIES, len(total)))
+        for i in range(first, last):
+            total[i] = 0.0
+        for slot in range(len(weights)):
+            weight = weights[slot]
+            if weight != 0:
+                for i in range(first, last):
+                    total[i] += weight * rows[slot, i]
+    return total
 
 
 @kernel

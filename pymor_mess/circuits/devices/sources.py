@@ -30,6 +30,11 @@ class VoltageSource(IndependentSource):
 
     fixes_voltage = True
 
+    @property
+    def is_short(self) -> bool:
+        """Whether it is zero in every analysis, as extraction tools write for vias and ammeters."""
+        return self.waveform == Constant(0.0) and not self.dc and not self.ac_magnitude
+
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
         mna.add_sources(group.names, (mna.add_branches(group, SOURCE_CURRENT), GROUND), cls.waveforms(group, mna))

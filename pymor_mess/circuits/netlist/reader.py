@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.garbage import without_garbage_collection
+from pymor_mess.core.garbage import without_garbage_collection
 from pymor_mess.circuits.netlist.cards import CardReader
 from pymor_mess.circuits.netlist.controls import Controls
 from pymor_mess.circuits.netlist.flatten import Flattener
