@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -129,6 +129,15 @@ def _enable_caching(compiled: Any, function: Callable[..., Any]) -> None:
     index = getattr(compiled._cache, '_cache_file', None)
     if index is not None:
         index._source_stamp = (index._source_stamp, _imported_sources_digest(function.__module__))
+        index._load_index = partial(_unless_outdated, index._load_index)
+
+
+def _unless_outdated(load_index: Callable[[], dict[Any, Any]]) -> dict[Any, Any]:
+    """Numba reads an index before it checks its age. One from an earlier release may name a class that has moved."""
+    try:
+        return load_index()
+    except (ImportError, AttributeError):
+        return {}
 
 
 @cache

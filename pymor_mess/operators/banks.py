@@ -48,6 +48,9 @@ class DeviceLaw:
         Maps `p` to the terminal values at which the search for an operating point linearises first.
     affine_inputs
         Terminals in which f is affine, all together. A multirate scheme may replace their fast values by the mean.
+    lazy
+        For a smooth law whose derivatives cost far more than its values: `evaluate` is given an empty `jacobian` when
+        none is needed, and small models keep their factorisation over many steps.
     """
 
     name: str
@@ -56,6 +59,7 @@ class DeviceLaw:
     limit: Callable[..., None] | None = None
     start: Callable[[np.ndarray], np.ndarray] | None = None
     affine_inputs: tuple[int, ...] = ()
+    lazy: bool = False
 
     def __post_init__(self) -> None:
         known = LAWS.get(self.name)
@@ -107,6 +111,10 @@ class Devices:
     def symbols(self) -> frozenset[str]:
         return frozenset().union(*(bank.parameters.symbols for bank in self.banks))
 
+    @property
+    def lazy(self) -> bool:
+        return bool(self.banks) and all(bank.law.lazy for bank in self.banks)
+
     @cached_property
     def input_owners(self) -> np.ndarray:
         """For each terminal value, the number of its device."""
@@ -131,13 +139,6 @@ class Devices:
     def derivative(self, jacobian: np.ndarray) -> sps.csr_array:
         """The block-diagonal derivative of f by the terminal values, from the flat device Jacobian."""
         return sps.csr_array((jacobian, self.jacobian_entries), (len(self.output_owners), len(self.input_owners)))
-
-    def stamps(self, scatter: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The terms of scatter D gather: row, column, entry of the flat device Jacobian D, and factor on that."""
-        outputs, terminals = self.jacobian_entries
-        left = sps.csr_array(scatter.T)[outputs].tocoo()
-        right = sps.csr_array(self.gather)[terminals[left.row]].tocoo()
-        return left.col[right.row], right.col, left.row[right.row], left.data[right.row] * right.data
 
     def subset(self, kept: np.ndarray) -> tuple[Devices, np.ndarray]:
         """Keep the devices with these numbers. Also return the entries of f that remain."""
@@ -200,11 +201,13 @@ class BoundBanks(NamedTuple):
     f: np.ndarray
     jacobian: np.ndarray
 
-    def evaluate(self, v: np.ndarray, t: float, mode: int) -> bool:
-        """Return whether any device was linearised away from `v`, in which case f is not yet the true value."""
-        return _evaluate(
-            self.layout, self.parameters, self.shared, self.start, self.safe, self.f, self.jacobian, v, t, mode
-        )
+    def evaluate(self, v: np.ndarray, t: float, mode: int, derivatives: bool = True) -> bool:
+        """Return whether any device was linearised away from `v`, in which case f is not yet the true value.
+
+        Only lazy laws may go without `derivatives`.
+        """
+        tables = self.layout, self.parameters, self.shared, self.start
+        return _evaluate(*tables, self.safe, self.f, self.jacobian, v, t, mode, derivatives)
 
 
 def _flat(arrays: Sequence[np.ndarray]) -> np.ndarray:
@@ -223,6 +226,7 @@ def _evaluate(
     all_v: np.ndarray,
     t: float,
     mode: int,
+    derivatives: bool,
 ) -> bool:
     limited = False
     for bank in range(len(layout)):
@@ -231,17 +235,17 @@ def _evaluate(
         safe = carray(pointer_into(all_safe, v_at), (count, inputs))
         p = carray(pointer_into(parameters, p_at), (count, width))
         f = carray(pointer_into(all_f, f_at), (count, outputs))
-        jacobian = carray(pointer_into(all_jacobians, jacobian_at), (count, outputs, inputs))
         if limit != 0 and mode == LIMITED:
             call_address(limit, (v, safe, p))
         else:
             source = start if limit != 0 and mode == START else all_v
             for i in range(np.uint64(v_at), np.uint64(v_at + count * inputs)):
                 all_safe[i] = source[i]
-        call_address(evaluate, (safe, p, shared[shared_at : shared_at + size], t, f, jacobian))
         moved = False
         for i in range(np.uint64(v_at), np.uint64(v_at + count * inputs)):
             moved |= all_safe[i] != all_v[i]
+        jacobian = carray(pointer_into(all_jacobians, jacobian_at), (count * (derivatives or moved), outputs, inputs))
+        call_address(evaluate, (safe, p, shared[shared_at : shared_at + size], t, f, jacobian))
         if moved:
             limited = True
             for d in range(count):

@@ -64,6 +64,14 @@ class DeviceOperator(Operator):
         symbols = self.matrix.symbols | self.devices.symbols | (self.offset.symbols if self.offset else set())
         self.parameters_own = dict.fromkeys(symbols, 1)
 
+    @cached_property
+    def stamps(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The terms of scatter D gather: row, column, entry of the flat device Jacobian D, and factor on that."""
+        outputs, terminals = self.devices.jacobian_entries
+        left = sps.csr_array(self.scatter.T)[outputs].tocoo()
+        right = sps.csr_array(self.devices.gather)[terminals[left.row]].tocoo()
+        return left.col[right.row], right.col, left.row[right.row], left.data[right.row] * right.data
+
     def offset_at(self, bindings: dict[str, float]) -> np.ndarray:
         return np.zeros(self.range.dim) if self.offset is None else self.offset.at(bindings)
 

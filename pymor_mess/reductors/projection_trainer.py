@@ -14,6 +14,7 @@ from pymor_mess.reductors.gnat import GNATReductor
 from pymor_mess.reductors.report import output_swings
 from pymor_mess.reductors.snapshots import physical_unknowns, state_scales
 from pymor_mess.reductors.trainer import Candidate, Trainer, TrainingRun
+from pymor_mess.solvers.equations import DENSE_UNKNOWNS
 from pymor_mess.solvers.scales import CURRENT, SOURCE_CURRENT
 from pymor_mess.timestepping.control import ErrorControl
 
@@ -21,7 +22,6 @@ _MOST_STATES = 400
 _GROWTH, _ENLARGEMENT = 1.2, 1.6
 _SPLIT_RUNG = 3
 _REDUCTORS = {'galerkin': GalerkinReductor, 'gnat': GNATReductor}
-_KEPT_WHOLE = 100  # a model this small runs compiled as it is, so it is the last resort
 
 
 class ProjectionTrainer(Trainer):
@@ -46,7 +46,7 @@ class ProjectionTrainer(Trainer):
                 if name == 'galerkin' and ladder.has_inductors and (rung >= _SPLIT_RUNG or surplus > 2):
                     yield from ladder.build(name, min(size, _MOST_STATES // 2), surplus, split=True)
             size, last = max(int(_GROWTH * size), size + 2), size
-        if self.fom.order <= _KEPT_WHOLE and self.fom.dim_output:
+        if self.fom.order <= DENSE_UNKNOWNS and self.fom.dim_output:  # the last resort: it runs compiled as it is
             yield Candidate(self.fom.with_(circuit=None), np.asarray, {'method': 'unreduced'})
 
 

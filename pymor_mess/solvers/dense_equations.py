@@ -17,6 +17,8 @@ class DenseEquations(NamedTuple):
     """See `Equations`. Matrices are stored by columns; with more rows than columns `solve` is a least-squares fit."""
 
     linear: bool
+    lazy: bool
+    last_time: np.ndarray
     charged_devices: bool
     current_matrix: np.ndarray
     charge_matrix: np.ndarray
@@ -46,7 +48,8 @@ class DenseEquations(NamedTuple):
             return False
         terminals = self.gather_offset.copy()
         add_product(terminals, 1.0, self.gather, x)
-        return self.banks.evaluate(terminals, t, mode)
+        self.last_time[0] = t
+        return self.banks.evaluate(terminals, t, mode, not self.lazy)
 
     def charge(self, x: np.ndarray, t: float) -> np.ndarray:
         charge = np.zeros(len(self.current_offset))
@@ -67,9 +70,11 @@ class DenseEquations(NamedTuple):
         return residual, limited
 
     def drifted(self, alpha: float) -> bool:
-        return True  # a small matrix is cheap to factor at every step
+        return not self.lazy  # a small matrix is cheap to factor at every step
 
     def factor(self, alpha: float) -> int:
+        if self.lazy:
+            self.banks.evaluate(self.banks.safe, self.last_time[0], EXACT, True)
         _assemble(
             self.factors,
             alpha,
@@ -101,6 +106,8 @@ def dense_equations(
     )
     return DenseEquations(
         not len(devices),
+        devices.lazy and rows == columns,  # least squares need a fresh Jacobian
+        np.zeros(1),
         charge.uses_devices,
         *(k, e, current_scatter, charge_scatter, b),
         np.array(current.offset_at(bindings), float),
@@ -122,9 +129,13 @@ def _stamps(charge: DeviceOperator, current: DeviceOperator) -> tuple[np.ndarray
     scatters = [part.scatter for part in (current, charge) if part.uses_devices]
     if not scatters or not all(map(sps.issparse, (*scatters, devices.gather))):
         return np.zeros((0, 3), np.uint32), np.zeros((0, 2))
-    both = current.scatter + 1j * charge.scatter if charge.uses_devices else current.scatter
-    rows, columns, entries, weights = devices.stamps(both)
-    return np.column_stack([columns, rows, entries]).astype(np.uint32), np.column_stack([weights.real, weights.imag])
+    places, weights = [], []
+    for part, factors in ((current, (1.0, 0.0)), (charge, (0.0, 1.0))):
+        if part.uses_devices:
+            rows, columns, entries, values = part.stamps
+            places.append(np.column_stack([columns, rows, entries]))
+            weights.append(np.outer(values, factors))
+    return np.vstack(places).astype(np.uint32), np.vstack(weights)
 
 
 @kernel

@@ -11,8 +11,9 @@ from pymor_mess.solvers.dense_equations import dense_equations
 from pymor_mess.solvers.operator_equations import OperatorEquations
 from pymor_mess.solvers.sparse_equations import MatrixEquations, SparseEquations
 
-# Up to this size a compiled loop on dense matrices beats an interpreted loop on sparse ones.
-_DENSE_UNKNOWNS = 100
+#: Up to this size a compiled loop on dense matrices beats an interpreted loop on sparse ones.
+DENSE_UNKNOWNS = 100
+_DENSE_LAZY_UNKNOWNS = 400  # the same where factorisations are rare
 _DENSE_SCATTER_ENTRIES = 2_000_000
 
 
@@ -64,7 +65,7 @@ def make_equations(charge: Any, current: Any, inputs: Any, rhs: Any, mu: Any, co
     rows, columns = current.matrix.shape
     arguments = charge, current, inputs or DeviceOperator(np.zeros((rows, 0))), bindings_of(mu)
     sparse = current.matrix.sparse and charge.matrix.sparse and sps.issparse(current.scatter) and rows == columns
-    if sparse and columns > _DENSE_UNKNOWNS:
+    if sparse and columns > (_DENSE_LAZY_UNKNOWNS if current.devices.lazy else DENSE_UNKNOWNS):
         return SparseEquations(*arguments)
     if np.prod(current.scatter.shape) <= _DENSE_SCATTER_ENTRIES:
         return dense_equations(*arguments)

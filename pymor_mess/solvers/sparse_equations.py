@@ -96,9 +96,7 @@ class SparseEquations(MatrixEquations):
         self._banks = self._banks._replace(f=self._state_and_f[n:])
         self._alpha, self._combined = 0.0, self._parts[0]
 
-        contributions = [
-            self._contributions(matrix, scatter) for matrix, scatter in zip(matrices, scatters, strict=True)
-        ]
+        contributions = list(map(self._contributions, matrices, (current, charge)))
         keys, places = np.unique(np.concatenate([key for key, _, _ in contributions]), return_inverse=True)
         starts = np.searchsorted(keys, n * np.arange(n + 1))
         self._lu = SparseLU(sps.csc_array((np.zeros(len(keys)), keys % n, starts), (n, n)))
@@ -167,9 +165,9 @@ class SparseEquations(MatrixEquations):
         self._known[key] = factors
         return factors
 
-    def _contributions(self, matrix: Any, scatter: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _contributions(self, matrix: Any, operator: DeviceOperator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The entries of matrix + scatter D gather: column-major position, entry of (D, 1), and factor on that."""
-        rows, columns, sources, weights = self._devices.stamps(scatter)
+        rows, columns, sources, weights = operator.stamps
         constant = sps.coo_array(matrix)
         keys = np.append(constant.col, columns).astype(np.int64) * matrix.shape[0] + np.append(constant.row, rows)
         sources = np.append(np.full(constant.nnz, len(self._banks.jacobian)), sources)

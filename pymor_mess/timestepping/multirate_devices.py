@@ -140,8 +140,8 @@ def _mean_excess(
         for i in range(len(terminals)):
             terminals[i] = fast_terminals[i, point] + before[i] + point / m * (after[i] - before[i])
             mean[i] += terminals[i] / m
-        banks.evaluate(terminals, times[point], EXACT)
+        banks.evaluate(terminals, times[point], EXACT, True)
         for i in range(len(excess)):
             excess[i] += banks.f[i] / m
-    banks.evaluate(mean, (times[1] + times[m]) / 2, EXACT)
+    banks.evaluate(mean, (times[1] + times[m]) / 2, EXACT, True)
     return excess - banks.f

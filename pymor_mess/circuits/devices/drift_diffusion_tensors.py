@@ -10,10 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pymor_mess.circuits.devices.drift_diffusion_fem import Constants, advance, safe_fraction, shockley_read_hall
-from pymor_mess.core.jit import jitable, kernel
+from pymor_mess.core.jit import borrowed, jitable, kernel, pointer_into
 from pymor_mess.operators.banks import DeviceLaw
+from pymor_mess.solvers.dense_kernels import add_product
 
 _CONSTANTS = len(Constants._fields)
+_DEBYE_SQUARED, _MOBILITY_RATIO, _CURRENT_UNIT, _VOLTAGE_UNIT = map(
+    Constants._fields.index, ('debye_squared', 'mobility_ratio', 'current_unit', 'voltage_unit')
+)
 _REVERSE_STEP, _REVERSE_GROWTH = 16.0, 0.1  # in thermal voltages, and relative
 
 
@@ -74,91 +78,112 @@ def flux_coefficients(data: np.ndarray, terminals: np.ndarray) -> np.ndarray:
     tensors = unpack(data)
     out = np.empty((2, len(tensors.norms), len(terminals)))
     for time in range(len(terminals)):
-        fluxes = _flux_terms(tensors, terminals[time])[0]
+        fluxes = _fluxes(tensors, terminals[time])[0]
         for carrier, i in np.ndindex(fluxes.shape):
             out[carrier, i, time] = fluxes[carrier, i] / tensors.norms[i]
     return out
 
 
 def _evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.ndarray, jacobian: np.ndarray) -> None:
-    tensors = unpack(shared)
+    tensors = unpack(borrowed(shared))
+    r = tensors.interpolation.shape[1]
     for device in range(len(v)):
-        _recombine(tensors, v[device], f[device], jacobian[device])
-        _drift_and_diffuse(tensors, v[device], f[device], jacobian[device])
+        rates = _sampled_rates(tensors, v[device])
+        fluxes, gradient, by_field = _fluxes(tensors, v[device])
+        out = f[device]
+        out[:] = 0.0
+        for carrier in range(2):
+            add_product(out[1 + carrier * r : 1 + (carrier + 1) * r], 1.0, tensors.interpolation, rates[0])
+            for i in range(r + 1):
+                row, weight = _place(tensors, carrier, i)
+                out[row] -= weight * fluxes[carrier, i]
+        if len(jacobian):
+            _set_recombination_slopes(tensors, rates, jacobian[device])
+            _add_flux_slopes(tensors, gradient, by_field, jacobian[device])
 
 
 @jitable
-def _recombine(tensors: Tensors, v: np.ndarray, f: np.ndarray, jacobian: np.ndarray) -> None:
-    """Set all outputs to their share of the recombination."""
-    count, r = tensors.interpolation.shape
-    rates, slopes, shares = np.empty(count), np.zeros((count, len(v))), np.zeros((len(v), count))
+def _sampled_rates(tensors: Tensors, v: np.ndarray) -> np.ndarray:
+    """In each sampled cell: the change of the recombination rate, and its derivatives by n and by p."""
+    (count, r), samples = tensors.interpolation.shape, tensors.samples
+    rates, a, b = np.empty((3, count)), pointer_into(v, 1), pointer_into(v, 1 + r)
     for k in range(count):
-        n, p, modes = tensors.samples[k, 0], tensors.samples[k, 1], tensors.samples[k, 3:]
+        n, p, modes = samples[k, 0], samples[k, 1], pointer_into(samples, k * (3 + r) + 3)
         for j in range(r):
-            n += modes[j] * v[1 + j]
-            p += modes[j] * v[1 + r + j]
-        rate, by_n, by_p = shockley_read_hall(n, p, tensors.constants)
-        rates[k] = rate - tensors.samples[k, 2]
-        for j in range(r):
-            slopes[k, 1 + j], slopes[k, 1 + r + j] = by_n * modes[j], by_p * modes[j]
-            shares[1 + j, k] = shares[1 + r + j, k] = tensors.interpolation[k, j]
-    if count:
-        np.dot(shares, rates, f)
-        np.dot(shares, slopes, jacobian)
-    else:
-        f[:], jacobian[:] = 0.0, 0.0
+            n += modes[j] * a[j]
+            p += modes[j] * b[j]
+        rate, rates[1, k], rates[2, k] = shockley_read_hall(n, p, tensors.constants)
+        rates[0, k] = rate - samples[k, 2]
+    return rates
 
 
 @jitable
-def _flux_terms(tensors: Tensors, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Y^T M J for both carriers, and the negated derivatives of its drift by a carrier's modes and by those of g."""
+def _fluxes(tensors: Tensors, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Y^T M J for both carriers, the coefficients of g in G, and the negated derivatives of the former by those."""
     m, r = tensors.by_gradient.shape[1:]
-    _, _, _, debye_squared, _, _, _, _, voltage_unit = tensors.constants[:9]
     gradient, densities = np.ones(r + 2), np.zeros((2, r + 2))
-    gradient[0], densities[0, r], densities[1, r + 1] = -v[0] / voltage_unit, 1.0, 1.0
+    gradient[0], densities[0, r], densities[1, r + 1] = -v[0] / tensors.constants[_VOLTAGE_UNIT], 1.0, 1.0
     for j in range(r):
         densities[0, j], densities[1, j] = v[1 + j], v[m + j]
-        gradient[1 + j] = (v[1 + j] - v[m + j]) / debye_squared
-    by_modes = np.dot(gradient, tensors.by_gradient.reshape(r + 2, m * r)).reshape(m, r)
+        gradient[1 + j] = (v[1 + j] - v[m + j]) / tensors.constants[_DEBYE_SQUARED]
     pairs, at_rest = np.dot(densities, tensors.by_density), tensors.by_gradient[m]
-    fluxes, by_field = np.empty((2, m)), np.empty((2, m, m))
+    fluxes, by_field = np.zeros((2, m)), np.empty((2, m, m))
     for carrier in range(2):
         pair = np.uint64(0)
-        for i in range(np.uint64(m)):
+        for i in range(np.uint64(m)):  # unsigned indices need no wrap-around
             for k in range(i + np.uint64(1)):
                 by_field[carrier, i, k] = by_field[carrier, k, i] = pairs[carrier, pair + k]
             pair += i + np.uint64(1)
+        add_product(fluxes[carrier], -1.0, by_field[carrier], gradient[:m])
         for i in range(m):
             total = (1 - 2 * carrier) * densities[carrier, i - 1] if i else 0.0  # diffusion
-            for k in range(m):
-                total += by_field[carrier, i, k] * gradient[k]
             for j in range(r):
                 total += at_rest[i, j] * densities[carrier, j]
-            fluxes[carrier, i] = -total
-    return fluxes, by_modes, by_field
+            fluxes[carrier, i] -= total
+    return fluxes, gradient, by_field
 
 
 @jitable
-def _drift_and_diffuse(tensors: Tensors, v: np.ndarray, f: np.ndarray, jacobian: np.ndarray) -> None:
-    _, _, _, debye_squared, mobility_ratio, _, _, current_unit, voltage_unit = tensors.constants[:9]
-    fluxes, by_modes, by_field = _flux_terms(tensors, v)
-    one, r = np.uint64(1), np.uint64(by_modes.shape[1])  # unsigned indices let the loops vectorise
+def _place(tensors: Tensors, carrier: int, i: int) -> tuple[int, float]:
+    """The output that a flux equation feeds, and its weight there. Y_0 = 1 gives the terminal current."""
+    mobility = tensors.constants[_MOBILITY_RATIO] if carrier else 1.0
+    if i == 0:
+        return 0, -mobility * tensors.constants[_CURRENT_UNIT]
+    return carrier * (len(tensors.norms) - 1) + i, (1 - 2 * carrier) * mobility / tensors.norms[i]
+
+
+@jitable
+def _set_recombination_slopes(tensors: Tensors, rates: np.ndarray, jacobian: np.ndarray) -> None:
+    (count, r), size = tensors.interpolation.shape, len(jacobian)
+    slopes, shares = np.zeros((count, size)), np.zeros((size, count))
+    for k in range(count):
+        for j in range(r):
+            mode = tensors.samples[k, 3 + j]
+            slopes[k, 1 + j], slopes[k, 1 + r + j] = rates[1, k] * mode, rates[2, k] * mode
+            shares[1 + j, k] = shares[1 + r + j, k] = tensors.interpolation[k, j]
+    if count:
+        np.dot(shares, slopes, jacobian)
+    else:
+        jacobian.fill(0.0)
+
+
+@jitable
+def _add_flux_slopes(tensors: Tensors, gradient: np.ndarray, by_field: np.ndarray, jacobian: np.ndarray) -> None:
+    m, r = tensors.by_gradient.shape[1:]
+    by_modes = np.dot(gradient, tensors.by_gradient.reshape(r + 2, m * r)).reshape(m, r)
     for carrier in range(2):
-        own, sign, mobility = one + np.uint64(carrier) * r, 1.0 - 2 * carrier, mobility_ratio if carrier else 1.0
-        for i in range(r + one):
-            # Tested with Y_0 = 1, the flux equation gives the terminal current; with the others, the modes' rates.
-            row = own + i - one if i else i
-            weight = sign * mobility / tensors.norms[i] if i else -mobility * current_unit
-            f[row] -= weight * fluxes[carrier, i]
-            jacobian[row, row] += weight * sign if i else 0.0
-            jacobian[row, 0] -= weight / voltage_unit * by_field[carrier, i, 0]
-            coupling = weight / debye_squared
+        for i in range(m):
+            row, weight = _place(tensors, carrier, i)
+            jacobian[row, row] += weight * (1 - 2 * carrier) if i else 0.0
+            jacobian[row, 0] -= weight / tensors.constants[_VOLTAGE_UNIT] * by_field[carrier, i, 0]
+            coupling = weight / tensors.constants[_DEBYE_SQUARED]
+            by_a, by_b, by_own = jacobian[row, 1:m], jacobian[row, m:], jacobian[row, 1 + carrier * r :]
             for j in range(r):
-                jacobian[row, one + j] += coupling * by_field[carrier, i, one + j]
+                by_a[j] += coupling * by_field[carrier, i, 1 + j]
             for j in range(r):
-                jacobian[row, one + r + j] -= coupling * by_field[carrier, i, one + j]
+                by_b[j] -= coupling * by_field[carrier, i, 1 + j]
             for j in range(r):
-                jacobian[row, own + j] += weight * by_modes[i, j]
+                by_own[j] += weight * by_modes[i, j]
 
 
 def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
@@ -174,4 +199,4 @@ def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
 
 #: Terminal values: the voltage, a and b. Outputs: the conduction current, -da/dt and -db/dt in scaled time.
 #: The two parameters turn the voltage into each barrier's forward bias. The shared data are the packed `Tensors`.
-REDUCED_DRIFT_DIFFUSION = DeviceLaw('reduced-drift-diffusion', _evaluate, limit=_limit)
+REDUCED_DRIFT_DIFFUSION = DeviceLaw('reduced-drift-diffusion', _evaluate, limit=_limit, lazy=True)

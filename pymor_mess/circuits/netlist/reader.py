@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.core.garbage import without_garbage_collection
 from pymor_mess.circuits.netlist.cards import CardReader
 from pymor_mess.circuits.netlist.controls import Controls
 from pymor_mess.circuits.netlist.flatten import Flattener
@@ -13,6 +12,7 @@ from pymor_mess.circuits.netlist.parameters import Parameters
 from pymor_mess.circuits.netlist.scopes import Deck
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import NetlistError
+from pymor_mess.core.garbage import without_garbage_collection
 
 
 class Subcircuit(NamedTuple):
