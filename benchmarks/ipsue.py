@@ -19,8 +19,8 @@ from pymor.reductors.bt import BTReductor
 
 import pymor_mess as pm
 from pymor_mess import examples
-from pymor_mess.models.affine_system import AffineSystem
-from pymor_mess.reductors.ipsue_domain import Domain
+from pymor_mess.models.linear.affine_system import AffineSystem
+from pymor_mess.reductors.ipsue.domain import Domain
 from pymor_mess.solvers.sparse_lu import SparseLU
 
 MATRICES = PUBLIC_DATA / 'matrices'

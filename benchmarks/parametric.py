@@ -9,8 +9,8 @@ import numpy as np
 
 import pymor_mess as pm
 from pymor_mess import examples
-from pymor_mess.reductors.report import output_swings
-from pymor_mess.reductors.snapshots import training_run
+from pymor_mess.algorithms.output_error import output_swings
+from pymor_mess.reductors.training.snapshots import training_run
 
 SOURCES = {'amp': (2.0, 6.0), 'freq': (40e6, 120e6)}
 ELEMENTS = SOURCES | {'cap': (0.5e-9, 2e-9), 'isat': (1e-11, 1e-9)}

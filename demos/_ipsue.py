@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pymor_mess import IPSUEReductor
-from pymor_mess.models.affine_system import AffineSystem
+from pymor_mess.models.linear.affine_system import AffineSystem
 
 
 def compare_algorithms(

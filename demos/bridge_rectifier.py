@@ -7,8 +7,7 @@ import numpy as np
 from pymor_mess import examples
 from pymor_mess.algorithms.subspace import subspace_distance
 from pymor_mess.io.plots import figure, plot_comparison
-from pymor_mess.reductors.componentwise_pod import ComponentwisePODReductor
-from pymor_mess.reductors.report import output_swings
+from pymor_mess.reductors.componentwise.reductor import ComponentwisePODReductor
 
 #: d(S1, S2) and d(S1, S3) in the slides of Hinze et al., by lack of information.
 PUBLISHED = {1e-4: (0.61288, 5.373e-8), 1e-5: (0.50766, 4.712e-8), 1e-6: (0.45492, 2.767e-7), 1e-7: (0.54834, 1.211e-6)}
@@ -36,5 +35,5 @@ def run(quick: bool, folder: Path) -> None:
     full = fom.compute(output=True, times=True, mu=frequency)
     current = full['output'][:1]
     curves = full['times'], current, rom.output(frequency)[:1]
-    plot_comparison(folder / 'bridge-rectifier.png', *curves, fom.output_names[:1], output_swings(current))
+    plot_comparison(folder / 'bridge-rectifier.png', *curves, fom.output_names[:1])
     print(f'wrote bridge-rectifier.png and bridge-rectifier-modes.png to {folder}')

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from pymor_mess import examples
+from pymor_mess.algorithms.output_error import output_error
 from pymor_mess.io.plots import plot_comparison
 from pymor_mess.reductors.reduce import reduce_model
-from pymor_mess.reductors.report import output_error, output_swings
 
 
 def run(quick: bool, folder: Path) -> None:
@@ -18,5 +18,5 @@ def run(quick: bool, folder: Path) -> None:
     full, reduced = fom.compute(output=True, times=True, mu=mu), rom.output(mu)
     print(f'error at 4.5 V and 75 MHz, which trained nothing: {output_error(full["output"], reduced):.2e}')
     path = folder / 'clamped-mesh.png'
-    plot_comparison(path, full['times'], full['output'], reduced, fom.output_names, output_swings(full['output']))
+    plot_comparison(path, full['times'], full['output'], reduced, fom.output_names)
     print(f'wrote {path}')

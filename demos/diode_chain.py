@@ -10,7 +10,7 @@ from pymor_mess.algorithms.mess import mess
 from pymor_mess.core.errors import ConvergenceError
 from pymor_mess.core.stopwatch import Stopwatch
 from pymor_mess.io.plots import figure, label_time
-from pymor_mess.reductors.gnat import GNATReductor
+from pymor_mess.reductors.projection.gnat import GNATReductor
 
 _PAPER_COUNTS = {0.0425: '25', 0.0325: '31', 0.00525: '-'}
 

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from pymor_mess import examples
+from pymor_mess.algorithms.output_error import output_error
 from pymor_mess.core.stopwatch import Stopwatch
 from pymor_mess.io.plots import figure, label_time
 from pymor_mess.models.dae import DAEModel
-from pymor_mess.reductors.componentwise_pod import ComponentwisePODReductor
-from pymor_mess.reductors.report import output_error
-from pymor_mess.reductors.semiconductors import semiconductor_fields
+from pymor_mess.reductors.componentwise.reductor import ComponentwisePODReductor
+from pymor_mess.reductors.componentwise.semiconductors import semiconductor_fields
 
 FREQUENCY = 1e10  # six separate bases are not reliable at 1e9 Hz
 #: The speed-ups of POD and of POD with DEIM in the slides of Hinze et al., by cells.

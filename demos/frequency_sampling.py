@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from pymor_mess import examples
+from pymor_mess.algorithms.output_error import output_error
 from pymor_mess.core.errors import ExtrapolationWarning
 from pymor_mess.io.plots import figure
-from pymor_mess.reductors.componentwise_pod import ComponentwisePODReductor, ComponentwisePODTrainer
+from pymor_mess.reductors.componentwise.reductor import ComponentwisePODReductor
+from pymor_mess.reductors.componentwise.trainer import ComponentwisePODTrainer
 from pymor_mess.reductors.reduce import reduce_model
-from pymor_mess.reductors.report import output_error
-from pymor_mess.reductors.trainer import Candidate
+from pymor_mess.reductors.training.candidate import Candidate
 
 FIRST = 1e10  # as in the slides of Hinze et al.
 

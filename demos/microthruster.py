@@ -7,7 +7,7 @@ from pymor_mess.demos._ipsue import compare_algorithms, plot_errors
 
 from pymor_mess import examples
 from pymor_mess.io.plots import figure
-from pymor_mess.reductors.ipsue_domain import Domain
+from pymor_mess.reductors.ipsue.domain import Domain
 
 
 def run(quick: bool, folder: Path) -> None:

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from pymor_mess import examples
+from pymor_mess.algorithms.output_error import output_error
 from pymor_mess.core.stopwatch import Stopwatch
 from pymor_mess.io.plots import figure
 from pymor_mess.models.parameter_sweep import parameter_sweep
 from pymor_mess.reductors.reduce import reduce_model
-from pymor_mess.reductors.report import output_error
 
 _RANGES = {'amp': (2.0, 6.0), 'freq': (40e6, 120e6)}
 

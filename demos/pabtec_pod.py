@@ -4,18 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
-from pymor_mess.circuits.assembly import Device
+from pymor_mess.algorithms.output_error import output_error
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.devices.drift_diffusion import DriftDiffusionDiode
-from pymor_mess.circuits.devices.drift_diffusion_model import DriftDiffusionModel
+from pymor_mess.circuits.devices.drift_diffusion.diode import DriftDiffusionDiode
+from pymor_mess.circuits.devices.drift_diffusion.model import DriftDiffusionModel
+from pymor_mess.circuits.groups import Device
 from pymor_mess.core.stopwatch import Stopwatch
 from pymor_mess.core.waveforms import Sine
 from pymor_mess.examples._rlc_line import add_line
 from pymor_mess.io.plots import figure, label_time
 from pymor_mess.models.dae import DAEModel
-from pymor_mess.reductors.componentwise_pod import ComponentwisePODReductor
-from pymor_mess.reductors.pabtec_circuit import PABTECCircuitReductor
-from pymor_mess.reductors.report import output_error
+from pymor_mess.reductors.componentwise.reductor import ComponentwisePODReductor
+from pymor_mess.reductors.pabtec.circuit import PABTECCircuitReductor
 from pymor_mess.solvers.newton import Newton
 from pymor_mess.timestepping.bdf import BDFTimeStepper
 

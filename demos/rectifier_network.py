@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pymor_mess as pm
 from pymor_mess.io.plots import plot_comparison
-from pymor_mess.reductors.report import output_swings
 
 
 def deck(sections: int, periods: int = 100) -> str:
@@ -37,7 +36,6 @@ def run(quick: bool, folder: Path) -> None:
     print(f'fast      {", ".join(details["fast"])}')
     print(f'steps     {details["macro_steps"]} macro steps of {details["micro_steps"]} micro steps')
     full, names = fom.compute(output=True, times=True), fom.output_names
-    swings = output_swings(full['output'], names)
     path = folder / 'rectifier-network.png'
-    plot_comparison(path, full['times'], full['output'], rom.output(), names, swings)
+    plot_comparison(path, full['times'], full['output'], rom.output(), names)
     print(f'wrote {path}')

@@ -1,10 +1,17 @@
-"""Orthonormal bases of the columns of arrays."""
+"""Orthonormal bases of the columns of arrays, and of VectorArrays."""
+
+from typing import Any
 
 import numpy as np
 import scipy.linalg as spla
+from pymor.algorithms.gram_schmidt import gram_schmidt
+from pymor.core.logger import log_levels
+
+from pymor_mess.algorithms.distances import Points
 
 # Eigenvalues of a Gram matrix resolve singular values down to about this fraction of the largest.
 _GRAM_RESOLUTION = 1e-6
+_RANK_CUT = 1e-13
 
 
 def orthonormal_extension(basis: np.ndarray | None, vectors: np.ndarray, rtol: float = 1e-10) -> np.ndarray:
@@ -72,3 +79,15 @@ class LeadingModes:
         self.values = np.concatenate([self.values, values[:rank]])
         self._weights = rotation[:, ::-1][:, :rank] / values[:rank]
         self._exhausted = _GRAM_RESOLUTION * values[0] <= cut or len(self.values) >= min(self._rest.shape)
+
+
+def orthonormalise(U: Any, product: Any = None) -> tuple[Any, np.ndarray]:
+    """The left singular vectors of a VectorArray above round-off, and their singular values."""
+    array = Points(U, product).array
+    if array is not None:
+        modes, values = left_singular_vectors(array, _RANK_CUT)
+        return U.space.from_numpy(modes), values
+    with log_levels({'pymor.algorithms.gram_schmidt': 'WARNING'}):
+        Q, R = gram_schmidt(U, product, return_R=True, atol=0.0, rtol=_RANK_CUT)
+    rotation, values = left_singular_vectors(R, _RANK_CUT)
+    return Q.lincomb(rotation) if len(values) else U.empty(), values

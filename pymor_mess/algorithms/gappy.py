@@ -6,19 +6,9 @@ import numpy as np
 import scipy.linalg as spla
 from pymor.vectorarrays.interface import VectorArray
 
+from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.checks import check_count
 from pymor_mess.core.errors import InputError
-
-
-def as_columns(U: Any) -> np.ndarray:
-    """The entries of a VectorArray of any backend, or of an array, with shape (dim, len)."""
-    if not isinstance(U, VectorArray):
-        array = np.asarray(U)
-        return array[:, None] if array.ndim == 1 else array
-    try:
-        return U.to_numpy()
-    except NotImplementedError:
-        return U.dofs(np.arange(U.dim))
 
 
 def select_samples(basis: Any, count: int | None = None) -> np.ndarray:

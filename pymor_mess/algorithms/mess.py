@@ -4,17 +4,14 @@ import warnings
 from typing import Any
 
 import numpy as np
-from pymor.algorithms.gram_schmidt import gram_schmidt
-from pymor.core.logger import log_levels
 
-from pymor_mess.algorithms.basis import left_singular_vectors
+from pymor_mess.algorithms.basis import orthonormalise
 from pymor_mess.algorithms.distances import Points, checked_points, inner
 from pymor_mess.algorithms.entropy import estimate_eps_of
 from pymor_mess.algorithms.net import check_radius, greedy_net
 from pymor_mess.core.checks import check_choice, check_positive
 from pymor_mess.core.errors import AccuracyWarning
 
-_RANK_CUT = 1e-13
 _SMALLEST_EPS = 1e-14
 
 
@@ -93,18 +90,6 @@ def mess(
         full[rows] = basis.to_numpy()
         basis = U.space.from_numpy(full)
     return basis, {'indices': indices, 'eps': eps, 'radius': radius, 'error': float(error), 'singular_values': values}
-
-
-def orthonormalise(U: Any, product: Any = None) -> tuple[Any, np.ndarray]:
-    """The left singular vectors of a VectorArray above round-off, and their singular values."""
-    array = Points(U, product).array
-    if array is not None:
-        modes, values = left_singular_vectors(array, _RANK_CUT)
-        return U.space.from_numpy(modes), values
-    with log_levels({'pymor.algorithms.gram_schmidt': 'WARNING'}):
-        Q, R = gram_schmidt(U, product, return_R=True, atol=0.0, rtol=_RANK_CUT)
-    rotation, values = left_singular_vectors(R, _RANK_CUT)
-    return Q.lincomb(rotation) if len(values) else U.empty(), values
 
 
 def _ball_means(points: Points, indices: np.ndarray, radius: float) -> Any:

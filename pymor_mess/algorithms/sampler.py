@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from pymor_mess.algorithms.basis import orthonormalise
 from pymor_mess.algorithms.distances import Points
-from pymor_mess.algorithms.mess import orthonormalise
 from pymor_mess.algorithms.net import Net, check_radius
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import InputError

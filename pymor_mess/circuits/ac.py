@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sps
 
 from pymor_mess.circuits.devices.sources import IndependentSource
-from pymor_mess.circuits.mna import circuit_parameters
+from pymor_mess.circuits.mna import default_values
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import evaluate
 from pymor_mess.solvers.sparse_lu import SingularMatrixError, SparseLU
@@ -36,14 +36,15 @@ def ac_sweep(
     if frequencies.ndim != 1 or not (np.isfinite(frequencies) & (frequencies >= 0)).all():
         raise InputError('the frequencies must be a list of finite numbers, none below zero')
     circuit = circuit.with_values(values) if values else circuit
-    amplitudes = _amplitudes(circuit)
-    model: Any = circuit.to_model(outputs=outputs or circuit.default_probes('ac'), inputs=list(amplitudes), dc=True)
+    if not (driven := list(ac_sources(circuit))):
+        raise InputError(f'no source of {circuit.title!r} has an AC amplitude: give one, as in "V1 in 0 AC 1"')
+    model: Any = circuit.to_model(outputs=outputs or circuit.default_probes('ac'), inputs=driven, dc=True)
     # A linear circuit has the same response about any state, and need not have an operating point.
     state = model.solution_space.zeros() if model.linear else model.operating_point()
     conductance, capacitance, probes = (
         sps.csc_array(part.jacobian(state).matrix) for part in (model.operator, model.charge, model.output_functional)
     )
-    forcing = model.input_operator.matrix.at({}) @ np.array([amplitudes.get(name, 0j) for name in model.sources.names])
+    forcing = model.input_operator.matrix.at({}) @ excitation(circuit, model.sources.names)
 
     factors = SparseLU(conductance + 1j * capacitance)
     real, imaginary = factors.matrix.data.real.copy(), factors.matrix.data.imag.copy()
@@ -57,15 +58,18 @@ def ac_sweep(
     return model.output_names, response
 
 
-def _amplitudes(circuit: Circuit) -> dict[str, complex]:
-    bindings = {name: evaluate(value, {}) for name, value in circuit_parameters(circuit).items()}
+def ac_sources(circuit: Circuit) -> dict[str, IndependentSource]:
+    """The sources that have an AC amplitude, by name."""
+    groups = (group for group in circuit.groups() if issubclass(group.kind, IndependentSource))
+    pairs = (pair for group in groups for pair in zip(group.names, group.devices, strict=True))
+    return {name: source for name, source in pairs if source.ac_magnitude != 0}
+
+
+def excitation(circuit: Circuit, inputs: Sequence[str]) -> np.ndarray:
+    """The complex AC amplitude of each of the named sources."""
+    bindings = default_values(circuit)
     amplitudes = {
-        name: cmath.rect(evaluate(device.ac_magnitude, bindings), math.radians(evaluate(device.ac_phase, bindings)))
-        for group in circuit.groups()
-        if issubclass(group.kind, IndependentSource)
-        for name, device in zip(group.names, group.devices, strict=True)
-        if device.ac_magnitude != 0
+        name: cmath.rect(evaluate(source.ac_magnitude, bindings), math.radians(evaluate(source.ac_phase, bindings)))
+        for name, source in ac_sources(circuit).items()
     }
-    if not amplitudes:
-        raise InputError(f'no source of {circuit.title!r} has an AC amplitude: give one, as in "V1 in 0 AC 1"')
-    return amplitudes
+    return np.array([amplitudes.get(name, 0j) for name in inputs])

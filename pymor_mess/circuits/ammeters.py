@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymor_mess.circuits.assembly import Assembler, Group
+from pymor_mess.circuits.assembly import Assembler
 from pymor_mess.circuits.devices.bjt import BJT
-from pymor_mess.circuits.devices.drift_diffusion import DriftDiffusionDiode
-from pymor_mess.circuits.devices.drift_diffusion_reduced import ReducedDriftDiffusionDiode
+from pymor_mess.circuits.devices.drift_diffusion.diode import DriftDiffusionDiode
+from pymor_mess.circuits.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
 from pymor_mess.circuits.devices.mosfet import MOSFET
 from pymor_mess.circuits.devices.passive import Resistor
+from pymor_mess.circuits.groups import Group
 from pymor_mess.circuits.probes import TERMINALS
 from pymor_mess.core.expressions import symbols_of
 from pymor_mess.solvers.scales import VOLTAGE

@@ -9,28 +9,25 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from operator import attrgetter
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
 
+from pymor_mess.circuits.groups import GROUND, Group, is_nonzero
 from pymor_mess.circuits.initial_state import InitialConditions
+from pymor_mess.circuits.shared_inputs import shared_inputs
 from pymor_mess.core.affine import Affine
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, substitute
-from pymor_mess.core.waveforms import Constant, Waveform
+from pymor_mess.core.waveforms import Waveform
 from pymor_mess.operators.banks import Bank, DeviceLaw, Devices
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.solvers.scales import VOLTAGE, Quantity, Unknowns
 from pymor_mess.timestepping.inputs import Sources
 
-#: The index of the ground node. Stamps in its row or column are dropped.
-GROUND = -1
-#: With more sources than this, those that differ only in offset and gain share one input.
-MAX_SEPARATE_SOURCES = 32
 #: The unknown `rate(x)` is this many farads times dx/dt, so that it has the size and unit of a current.
 RATE_SCALE = 1e-12
 #: Rates jump at corners, and magnify the round-off of short steps. The share keeps them out of all error tests.
@@ -39,55 +36,6 @@ RATE = Quantity('rate', 1e-4, 1e9)
 Entries = list[tuple[np.ndarray, np.ndarray, np.ndarray]]
 #: (plus, minus), or (plus, minus, factor): unknowns, one for each device of a group, or one for all.
 Pair = tuple[Any, ...]
-
-
-class Device:
-    """Base of the device kinds. An instance is an immutable set of values that any number of elements may share."""
-
-    #: The numbers of nodes that an element may have.
-    terminals: ClassVar[tuple[int, ...]] = (2,)
-    #: The pairs of terminals that conduct at DC, and whether that path fixes the voltage between them.
-    dc_paths: ClassVar[tuple[tuple[int, int], ...]] = ((0, 1),)
-    fixes_voltage: ClassVar[bool] = False
-    #: Whether the first two terminals may conduct at DC, depending on what controls the element.
-    may_conduct: ClassVar[bool] = False
-
-    @classmethod
-    def stamp(cls, group: Group, mna: Assembler) -> None:
-        """Add the equations of all elements in `group`."""
-        raise NotImplementedError
-
-
-@dataclass(frozen=True, eq=False)
-class Group:
-    """The elements of one kind. `nodes` has shape (terminals, elements), so `plus, minus = group.nodes` works."""
-
-    kind: type[Device]
-    names: Sequence[str]
-    nodes: np.ndarray
-    devices: Sequence[Any]
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    def subset(self, mask: np.ndarray) -> Group:
-        kept = np.flatnonzero(mask).tolist()
-        if len(kept) == len(self):
-            return self
-        return Group(self.kind, [self.names[i] for i in kept], self.nodes[:, kept], [self.devices[i] for i in kept])
-
-    @cached_property
-    def distinct(self) -> tuple[list[Any], np.ndarray]:
-        """The devices without repeats, and the place of each element's device among them."""
-        addresses = np.fromiter(map(id, self.devices), np.uint64, len(self))
-        _, first, places = np.unique(addresses, return_index=True, return_inverse=True)
-        order = np.argsort(first)  # addresses differ from run to run
-        return [self.devices[i] for i in first[order].tolist()], np.argsort(order)[places]
-
-    def given(self, attribute: str) -> np.ndarray:
-        """For each element, whether this attribute is not `None`."""
-        devices, places = self.distinct
-        return np.array([value is not None for value in map(attrgetter(attribute), devices)], bool)[places]
 
 
 @dataclass(frozen=True)
@@ -320,25 +268,7 @@ class Assembler:
         if missing := sorted(set(separate) - set(names)):
             raise InputError(f'there is no independent source named {abridged(missing)}')
         incidence = self._matrix('input', len(self.names), len(names))
-        if len(names) <= MAX_SEPARATE_SOURCES:
-            return DeviceOperator(incidence), Sources(tuple(names), tuple(waveforms))
-        shapes: dict[tuple[str, Waveform], int] = {('', Constant(1.0)): 0}
-        parts: dict[int, tuple[Value, Value, int]] = {}
-        rows: list[tuple[Value, Value, int]] = []
-        for name, waveform in zip(names, waveforms, strict=True):
-            if name in separate:
-                rows.append((0.0, 1.0, shapes.setdefault((name, waveform), len(shapes))))
-                continue
-            if id(waveform) not in parts:
-                offset, gain, shape = waveform.normalised()
-                parts[id(waveform)] = offset, gain, shapes.setdefault(('', shape), len(shapes))
-            rows.append(parts[id(waveform)])
-        offsets, gains, columns = zip(*rows, strict=True)
-        each = np.arange(len(names))
-        entries = [(each, 0 * each, np.array(offsets)), (each, np.array(columns), np.array(gains))]
-        mixing = Affine.from_entries(entries, (len(names), len(shapes)))
-        sources = Sources(tuple(name for name, _ in shapes), tuple(shape for _, shape in shapes))
-        return DeviceOperator(_product(incidence, mixing)), sources
+        return shared_inputs(incidence, names, waveforms, separate)
 
     def _add(self, target: str, rows: Pair, columns: Pair, values: Any) -> None:
         for factor in (*rows[2:], *columns[2:]):
@@ -353,29 +283,6 @@ class Assembler:
 
     def _matrix(self, target: str, rows: int, columns: int) -> Affine:
         return Affine.from_entries(self._entries[target], (rows, columns))
-
-
-def _product(left: Affine, right: Affine) -> Affine:
-    total = right.map(left.terms[0].__matmul__)
-    for factor, term in zip(left.coefficients[1:], left.terms[1:], strict=True):
-        total = total + Affine(right.map(term.__matmul__).terms, tuple(factor * c for c in right.coefficients))
-    return total
-
-
-def check_values(group: Group, values: np.ndarray, what: str, positive: bool = False) -> None:
-    """Refuse values that are not finite, or not above zero, by element name. Expressions are checked when evaluated."""
-    numbers = np.array([1.0 if isinstance(v, Expression) else v for v in values]) if values.dtype == object else values
-    bad = np.flatnonzero(~np.isfinite(numbers) | (positive & (numbers <= 0))).tolist()
-    if bad:
-        wanted = 'positive' if positive else 'finite'
-        raise InputError(
-            f'the {what} of {abridged([group.names[i] for i in bad])} must be {wanted}, got {values[bad[0]]}'
-        )
-
-
-def is_nonzero(*columns: np.ndarray) -> np.ndarray:
-    """Where any of the columns holds an expression, or a number other than zero."""
-    return np.any([np.asarray(column != 0, bool) for column in columns], axis=0)
 
 
 def shunt_matrix(unknowns: Unknowns) -> sps.csr_array:

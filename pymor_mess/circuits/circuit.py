@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from pymor_mess.circuits.analyses import Sweep, Transient
-from pymor_mess.circuits.assembly import GROUND, Device, Group, Options
+from pymor_mess.circuits.assembly import Options
 from pymor_mess.circuits.devices.diode import Diode, DiodeModel
 from pymor_mess.circuits.devices.passive import Capacitor, Inductor, Resistor
 from pymor_mess.circuits.devices.sources import CurrentSource, VoltageSource
+from pymor_mess.circuits.groups import GROUND, Device, Group
 from pymor_mess.circuits.mna import build_model
 from pymor_mess.circuits.places import Places
 from pymor_mess.circuits.probes import GROUND_NAMES, top_level_voltages

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pymor_mess.circuits.ammeters import sensed_currents, sensed_nodes
-from pymor_mess.circuits.assembly import Group
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.devices.coupling import MutualInductance
 from pymor_mess.circuits.devices.passive import Capacitor, Inductor, Passive
+from pymor_mess.circuits.groups import Group
 from pymor_mess.circuits.passivity import assembler_of
 from pymor_mess.circuits.port_model import PortNetwork
 from pymor_mess.circuits.probes import probed_current

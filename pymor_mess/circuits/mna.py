@@ -96,12 +96,16 @@ def build_model(
 
 
 def circuit_parameters(circuit: Circuit, free: Collection[str] = ()) -> dict[str, Value]:
-    """`resolve_parameters` for a circuit's parameters and its temperature, `temper`."""
-    return resolve_parameters({'temper': circuit.options.temperature} | circuit.parameters, free)
+    """Each parameter, and the temperature `temper`, as a number or as an expression of those that stay `free`."""
+    return _resolved({'temper': circuit.options.temperature} | circuit.parameters, free)
 
 
-def resolve_parameters(definitions: Mapping[str, Value], free: Collection[str]) -> dict[str, Value]:
-    """Each parameter as a number, or as an expression of those that stay `free`."""
+def default_values(circuit: Circuit) -> dict[str, float]:
+    """The number that each of the circuit's parameters stands for."""
+    return {name: evaluate(value, {}) for name, value in circuit_parameters(circuit).items()}
+
+
+def _resolved(definitions: Mapping[str, Value], free: Collection[str]) -> dict[str, Value]:
     needs = {name: () if name in free else symbols_of(value) for name, value in definitions.items()}
     try:
         order = list(TopologicalSorter(needs).static_order())

@@ -12,16 +12,16 @@ import numpy as np
 import scipy.sparse as sps
 from pymor.operators.numpy import NumpyMatrixOperator
 
-from pymor_mess.circuits.assembly import GROUND
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.devices.passive import Capacitor, Passive, Resistor
 from pymor_mess.circuits.devices.sources import VoltageSource
+from pymor_mess.circuits.groups import GROUND
 from pymor_mess.circuits.netlist.reader import read_subcircuit
 from pymor_mess.circuits.passivity import assembler_of, check_couplings, check_elements
 from pymor_mess.circuits.topology import connected_parts
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import InputError
-from pymor_mess.models.ports import WAVE_PORT, PortModel, Ports
+from pymor_mess.models.linear.ports import WAVE_PORT, PortModel, Ports
 
 
 def read_port_model(

@@ -9,7 +9,7 @@ from pymor_mess.circuits import limits
 from pymor_mess.circuits.ac import ac_sweep
 from pymor_mess.circuits.analyses import ANALYSES
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.mna import circuit_parameters
+from pymor_mess.circuits.mna import default_values
 from pymor_mess.circuits.topology import check_topology
 from pymor_mess.circuits.vias import without_vias
 from pymor_mess.core.checks import check_choice, check_count
@@ -58,7 +58,7 @@ def simulate(
     circuit = circuit.with_values(values) if values else circuit
     probes = probes or circuit.default_probes(analysis)
     circuit = without_vias(circuit, probes)
-    bindings = {name: evaluate(value, {}) for name, value in circuit_parameters(circuit).items()}
+    bindings = default_values(circuit)
     if analysis == 'op':
         model = circuit.to_model(outputs=probes, dc=True)
         check_topology(circuit, circuit.groups(), static=True)

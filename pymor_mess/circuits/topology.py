@@ -10,9 +10,9 @@ import scipy.sparse as sps
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from pymor_mess.circuits.ammeters import sensed_currents
-from pymor_mess.circuits.assembly import Group
 from pymor_mess.circuits.devices.passive import Inductor
 from pymor_mess.circuits.devices.sources import CurrentSource, VoltageSource
+from pymor_mess.circuits.groups import Group
 from pymor_mess.core.checks import abridged
 
 if TYPE_CHECKING:

@@ -7,6 +7,9 @@ from typing import Any
 
 from pymor_mess.core.expressions import Expression, Value
 
+#: The fields that hold the one value of an element.
+VALUE_FIELDS = ('resistance', 'capacitance', 'inductance', 'gain', 'coupling')
+
 
 def expressions_in(item: Any) -> Iterator[Expression]:
     """The expressions among the fields of `item`, at any depth."""

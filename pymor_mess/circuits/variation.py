@@ -8,9 +8,10 @@ from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from pymor_mess.circuits.devices.cards import build_model, model_card
 from pymor_mess.circuits.devices.semiconductor import SemiconductorModel
+from pymor_mess.circuits.devices.spice_names import model_card, model_from_card
 from pymor_mess.circuits.probes import flat_name
+from pymor_mess.circuits.values import VALUE_FIELDS
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value, symbol
@@ -18,8 +19,6 @@ from pymor_mess.core.waveforms import Constant
 
 if TYPE_CHECKING:
     from pymor_mess.circuits.circuit import Circuit
-
-_VALUE_FIELDS = ('resistance', 'capacitance', 'inductance', 'gain', 'coupling')
 
 
 def check_finite(name: str, value: Any) -> float:
@@ -41,7 +40,7 @@ def expose(name: str, circuit: Circuit, columns: Sequence[tuple[list[str], list[
     if not isinstance(old := circuit.models.get(model_name), SemiconductorModel):
         raise InputError(f'unknown parameter {name}; the circuit has: {abridged(circuit.parameters)}')
     kind, _ = model_card(old)
-    marked = build_model(kind, {parameter: symbol(name)})  # finds the field behind an alias
+    marked = model_from_card(kind, {parameter: symbol(name)})  # finds the field behind an alias
     field = next((key for key, value in vars(marked).items() if value == symbol(name)), None)
     if field is None or getattr(old, field) is None:
         raise InputError(
@@ -59,7 +58,7 @@ def expose(name: str, circuit: Circuit, columns: Sequence[tuple[list[str], list[
 def _expose_value(name: str, device: Any) -> tuple[Value, Any]:
     if isinstance(waveform := getattr(device, 'waveform', None), Constant):
         return waveform.value, replace(device, waveform=Constant(symbol(name)), dc=None)
-    for field in _VALUE_FIELDS:
+    for field in VALUE_FIELDS:
         if (value := getattr(device, field, None)) is not None:
             return value, replace(device, **{field: symbol(name)})
     raise InputError(f'the element {name} has no single value to set: use a .param in its card')

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymor_mess.algorithms.block_diagonal import Realisation
-from pymor_mess.circuits.assembly import GROUND, Assembler, Device, Group
+from pymor_mess.circuits.assembly import Assembler
+from pymor_mess.circuits.groups import GROUND, Device, Group
 from pymor_mess.solvers.scales import Quantity
 
 #: Waves and the states of a realisation are in volts, but take no part in gmin stepping.

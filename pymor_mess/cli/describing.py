@@ -11,6 +11,9 @@ from pymor_mess.circuits.simulation import default_analysis
 from pymor_mess.core.checks import abridged
 from pymor_mess.io.rom_file import is_saved_model, read_manifest
 from pymor_mess.models.dae import DAEModel
+from pymor_mess.models.linear.affine_system import AffineSystem, is_frequency_domain
+from pymor_mess.models.linear.frequency_sweep import training_of
+from pymor_mess.models.linear.labels import Labels
 
 _MOST_NAMES = 20
 
@@ -18,11 +21,10 @@ _MOST_NAMES = 20
 def run(file: Path, subject: Any) -> None:
     if isinstance(subject, Circuit | DAEModel):
         _print(_circuit_rows(subject) if isinstance(subject, Circuit) else _model_rows(subject))
+    elif is_frequency_domain(subject):
+        _print(_linear_rows(subject))
     else:
-        from pymor_mess.models.affine_system import is_frequency_domain
-        from pymor_mess.models.sweep import describe
-
-        print(describe(subject) if is_frequency_domain(subject) else repr(subject))
+        print(repr(subject))
     if file.is_file() and is_saved_model(file):
         _print(_manifest_rows(read_manifest(file)))
 
@@ -69,3 +71,20 @@ def _manifest_rows(manifest: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         yield 'method', f'{report["method"]}, from {report["fom_order"]} unknowns'
         yield 'error', f'{error} (tolerance {report["tolerance"]:g} {"holds" if report["converged"] else "MISSED"})'
         yield from (('note', note) for note in report['notes'])
+
+
+def _linear_rows(model: Any) -> Iterator[tuple[str, Any]]:
+    system, labels, training = AffineSystem.of(model), Labels.of(model), training_of(model)
+    ranges = training and [f'{name} in [{low:g}, {high:g}]' for name, (low, high) in training.ranges.items()]
+    yield 'model', f'{model.name} ({getattr(model, "plain_type", type(model)).__name__})'
+    yield 'order', system.order
+    yield 'inputs', f'{model.dim_input}: {abridged(labels.input_names)}'
+    yield 'outputs', f'{model.dim_output}: {abridged(labels.output_names)}'
+    yield 'parameters', abridged(ranges or system.sizes)
+    if labels.ports is not None:
+        yield 'pins', abridged(labels.ports.pins, _MOST_NAMES)
+    if system.sampling_time:
+        yield 'sampling', f'{system.sampling_time:g} s'
+    if training is not None:
+        yield 'band', '{:g} to {:g} Hz'.format(*training.band)
+        yield 'tolerance', f'{training.tolerance:.3g} absolute, {"reached" if training.converged else "MISSED"}'

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from pymor_mess.cli import options
-from pymor_mess.cli.files import check_distinct
+from pymor_mess.cli.opening import check_distinct
 from pymor_mess.core.errors import InputError
-from pymor_mess.io.mat_export import write_mat
+from pymor_mess.io.matrices.writer import write_mat
 from pymor_mess.io.rom_file import load_rom
 from pymor_mess.io.spice_export import export_spice
 from pymor_mess.io.touchstone import is_touchstone, write_touchstone
-from pymor_mess.models.affine_system import is_frequency_domain
+from pymor_mess.models.linear.affine_system import is_frequency_domain
 
 _SPICE_SUFFIXES = ('.sp', '.cir', '.spice', '.net', '.sub', '.lib', '.inc', '.ckt')
 

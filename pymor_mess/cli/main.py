@@ -13,6 +13,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from pymor_mess import __version__
 from pymor_mess.core.garbage import without_garbage_collection
+from pymor_mess.reductors import Method
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
@@ -57,7 +58,7 @@ def simulate(
 ) -> None:
     """Simulate a netlist or a saved model."""
     from pymor_mess.cli import simulating
-    from pymor_mess.cli.files import open_input
+    from pymor_mess.cli.opening import open_input
 
     request = simulating.Request(analysis, probe, settings, source, points, band, out, plot, ports, z0)
     simulating.run(file, open_input(file, coefficient, matrix, ignore), request)
@@ -73,7 +74,7 @@ def reduce(
     probe: Probes = None,
     settings: Settings = None,
     vary: Annotated[list[str] | None, Parameter(help='NAME=LO:HI: the model holds over this range.')] = None,
-    method: Literal['auto', 'gnat', 'galerkin', 'romr', 'pod', 'ipsue', 'pabtec'] = 'auto',
+    method: Method = 'auto',
     band: Band = None,
     subckt: Annotated[str | None, Parameter(help='Reduce this linear subcircuit, keeping its pins.')] = None,
     workers: Annotated[str | None, Parameter(help="A number of local workers, or a Dask scheduler's address.")] = None,
@@ -89,7 +90,7 @@ def reduce(
 ) -> int:
     """Reduce a model to a tolerance, measure its error and save it."""
     from pymor_mess.cli import reducing
-    from pymor_mess.cli.files import open_input
+    from pymor_mess.cli.opening import open_input
 
     request = reducing.Request(
         out, tol, probe, settings, vary, method, band, subckt, workers, report, plot, keep_source, keep_missed
@@ -126,7 +127,7 @@ def info(
 ) -> None:
     """Describe a netlist or a saved model."""
     from pymor_mess.cli import describing
-    from pymor_mess.cli.files import open_input
+    from pymor_mess.cli.opening import open_input
 
     describing.run(file, open_input(file, coefficient, matrix, ignore))
 
@@ -154,7 +155,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if command not in (simulate, reduce, export, info, demo):
             return command(*bound.args, **bound.kwargs) or 0
         with without_garbage_collection():
-            from pymor_mess.cli import files, terminal  # noqa: F401 (nearly all that a command imports)
+            from pymor_mess.cli import opening, terminal  # noqa: F401 (nearly all that a command imports)
         if own_process:  # what lasts to the end is not worth collecting, neither now nor at the end
             gc.freeze()
             atexit.register(gc.freeze)

@@ -7,16 +7,17 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pymor_mess.circuits.ac import ac_sources
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.cli import options
-from pymor_mess.cli.files import check_distinct
+from pymor_mess.cli.opening import check_distinct
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import InputError
-from pymor_mess.io.files import check_writable, replacing
+from pymor_mess.io.replacing import check_writable, replacing
 from pymor_mess.io.rom_file import save_rom
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.reductors.reduce import reduce_model
-from pymor_mess.reductors.report import ReductionReport, output_swings
+from pymor_mess.reductors.report import ReductionReport
 
 
 class Request(NamedTuple):
@@ -57,7 +58,7 @@ def run(file: Path, open_file: Callable[[], Any], request: Request) -> bool:
     elif isinstance(fom := open_file(), Circuit):
         in_time = fom.transient is not None and band is None and method != 'ipsue'
         probes = request.probes or fom.default_probes('tran' if in_time else 'ac')
-        driven = [] if in_time else [name for name, _, device in fom.elements() if getattr(device, 'ac_magnitude', 0)]
+        driven = [] if in_time else list(ac_sources(fom))
         fom = fom.to_model(list(ranges), probes, values=values, inputs=[*(request.kept_sources or ()), *driven])
     else:
         options.refuse('here: they are for netlists', probe=request.probes, keep_source=request.kept_sources)
@@ -95,8 +96,7 @@ def _plot(path: Path, fom: Any, rom: Any, report: ReductionReport) -> None:
         from pymor_mess.io.plots import plot_comparison
 
         full, reduced = (model.record(report.validation_points[0]) for model in (fom, rom))
-        swings = output_swings(full['output'], rom.output_names)
-        plot_comparison(path, full['times'], full['output'], reduced['output'], rom.output_names, swings)
+        plot_comparison(path, full['times'], full['output'], reduced['output'], rom.output_names)
     else:
         from pymor_mess.io.error_plot import plot_frequency_comparison
 

@@ -8,7 +8,7 @@ from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.model_simulation import probe_rows, transient_result
 from pymor_mess.circuits.simulation import Result, simulate
 from pymor_mess.cli import options
-from pymor_mess.cli.files import check_distinct
+from pymor_mess.cli.opening import check_distinct
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.results import check_result_path, write_csv, write_result
 from pymor_mess.models.dae import DAEModel
@@ -79,8 +79,8 @@ def _in_time(subject: Any, values: dict[str, float], request: Request) -> Result
 
 
 def _in_frequency(model: Any, values: dict[str, float], request: Request) -> Result:
-    from pymor_mess.models.affine_system import is_frequency_domain
-    from pymor_mess.models.sweep import frequency_sweep
+    from pymor_mess.models.linear.affine_system import is_frequency_domain
+    from pymor_mess.models.linear.frequency_sweep import frequency_sweep
 
     if not is_frequency_domain(model):
         raise InputError('this file holds a device, not a model: place it in a netlist with .model NAME DD(FILE=...)')

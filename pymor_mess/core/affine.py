@@ -87,11 +87,6 @@ class Affine:
         return Affine(tuple(terms.values()), tuple(terms))
 
 
-def dense(matrix: Any) -> np.ndarray:
-    """A sparse or dense matrix as an array."""
-    return matrix.toarray() if sps.issparse(matrix) else np.asarray(matrix)
-
-
 def _split(values: np.ndarray) -> dict[Value, tuple[np.ndarray, np.ndarray]]:
     """For each coefficient in `values`, the positions where it occurs and its factors there."""
     parts: dict[Value, tuple[list[int], list[float]]] = defaultdict(lambda: ([], []), {1.0: ([], [])})

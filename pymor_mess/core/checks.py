@@ -17,6 +17,13 @@ def check_positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def check_fraction(name: str, value: Any) -> float:
+    """Return `value` if it lies between 0 and 1, and is neither."""
+    if check_positive(name, value) >= 1:
+        raise InputError(f'{name} must be below 1, got {value!r}')
+    return float(value)
+
+
 def check_count(name: str, value: Any, least: int = 1) -> int:
     """Return `value` if it is a whole number of at least `least`."""
     if not isinstance(value, Integral) or int(value) < least:
@@ -27,6 +34,14 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     if value not in choices:
         raise InputError(f'{name} must be one of {", ".join(map(repr, choices))}, got {value!r}')
+
+
+def chosen_name(what: str, known: Collection[str], name: str | None) -> str:
+    """`name` in lower case, as one of those `known`. It may be left out if there is only one."""
+    key = next(iter(known)) if name is None and len(known) == 1 else str(name).lower()
+    if key not in known:
+        raise InputError(f'name one of the {what} {abridged(known)}; got {name!r}')
+    return key
 
 
 def abridged(names: Collection[Any], most: int = 8) -> str:

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, symbols_of
-from pymor_mess.core.jit import jitable_methods, kernel
 
-_CONSTANT, _PULSE, _SINE, _PIECEWISE_LINEAR, _EXPONENTIAL, _FREQUENCY_MODULATED = range(6)
+CONSTANT, PULSE, SINE, PIECEWISE_LINEAR, EXPONENTIAL, FREQUENCY_MODULATED = range(6)
 MAX_CORNERS = 20_000_000
 
 
@@ -67,7 +66,7 @@ class Constant(Waveform):
     """A value that does not change."""
 
     value: Value
-    code = _CONSTANT
+    code = CONSTANT
 
     def normalised(self) -> tuple[Value, Value, Waveform]:
         return self.value, 0.0, Constant(1.0)
@@ -85,7 +84,7 @@ class Pulse(Waveform):
     width: Value = 1e300
     period: Value = 0.0
     cycles: Value = 0.0
-    code = _PULSE
+    code = PULSE
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -115,7 +114,7 @@ class Sine(Waveform):
     delay: Value = 0.0
     damping: Value = 0.0
     phase: Value = 0.0
-    code = _SINE
+    code = SINE
 
     def normalised(self) -> tuple[Value, Value, Waveform]:
         return self.offset, self.amplitude, replace(self, offset=0.0, amplitude=1.0)
@@ -134,7 +133,7 @@ class PiecewiseLinear(Waveform):
 
     times: tuple[Value, ...]
     values: tuple[Value, ...]
-    code = _PIECEWISE_LINEAR
+    code = PIECEWISE_LINEAR
 
     def __post_init__(self) -> None:
         object.__setattr__(self, 'times', tuple(self.times))
@@ -178,7 +177,7 @@ class Exponential(Waveform):
     rise_tau: Value
     fall_delay: Value
     fall_tau: Value
-    code = _EXPONENTIAL
+    code = EXPONENTIAL
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -202,79 +201,9 @@ class FrequencyModulated(Waveform):
     signal: Value
     carrier_phase: Value = 0.0
     signal_phase: Value = 0.0
-    code = _FREQUENCY_MODULATED
+    code = FREQUENCY_MODULATED
 
     def shortest_period(self) -> float:
         carrier, index, signal = abs(self._numbers()[2:5])
         highest = carrier + (1 + index) * signal
         return 1 / highest if highest else math.inf
-
-
-@jitable_methods
-class WaveformTable(NamedTuple):
-    """Waveforms without parameters, packed for compiled code."""
-
-    codes: np.ndarray
-    starts: np.ndarray
-    numbers: np.ndarray
-
-    def values_at(self, t: float) -> np.ndarray:
-        return _values_at(self.codes, self.starts, self.numbers, t)
-
-
-def tabulate(waveforms: Sequence[Waveform]) -> WaveformTable:
-    settings = [waveform.settings() for waveform in waveforms]
-    return WaveformTable(
-        np.array([waveform.code for waveform in waveforms], np.int64),
-        np.cumsum([0, *map(len, settings)], dtype=np.int64),
-        np.array([number for numbers in settings for number in numbers], float),
-    )
-
-
-@kernel
-def _values_at(codes: np.ndarray, starts: np.ndarray, numbers: np.ndarray, t: float) -> np.ndarray:
-    t -= 2e-15 * abs(t)  # round-off must not put a step that ends on a jump beyond it
-    values = np.empty(len(codes))
-    for i in range(len(codes)):
-        p = numbers[starts[i] : starts[i + 1]]
-        if codes[i] == _CONSTANT:
-            values[i] = p[0]
-        elif codes[i] == _PULSE:
-            values[i] = p[0] + (p[1] - p[0]) * _unit_pulse(t - p[2], p[3], p[4], p[5], p[6], p[7])
-        elif codes[i] == _SINE:
-            since = max(t - p[3], 0.0)
-            values[i] = p[0] + p[1] * math.exp(-p[4] * since) * math.sin(math.tau * (p[2] * since + p[5] / 360))
-        elif codes[i] == _PIECEWISE_LINEAR:
-            values[i] = _polyline(t, p[: len(p) // 2], p[len(p) // 2 :])
-        elif codes[i] == _EXPONENTIAL:
-            rise = math.expm1(-(t - p[2]) / p[3]) if t > p[2] else 0.0
-            fall = math.expm1(-(t - p[4]) / p[5]) if t > p[4] else 0.0
-            values[i] = p[0] + (p[1] - p[0]) * (fall - rise)
-        else:
-            modulation = p[3] * math.sin(math.tau * (p[4] * t + p[6] / 360))
-            values[i] = p[0] + p[1] * math.sin(math.tau * (p[2] * t + p[5] / 360) + modulation)
-    return values
-
-
-@kernel
-def _unit_pulse(t: float, rise: float, fall: float, width: float, period: float, cycles: float) -> float:
-    if period > 0 and t > period:
-        if cycles > 0 and t > cycles * period:
-            return 0.0
-        t -= period * (np.ceil(t / period) - 1)
-    if t <= 0 or t > rise + width + fall:
-        return 0.0
-    if t < rise:
-        return t / rise
-    return 1.0 if t <= rise + width else 1 - (t - rise - width) / fall
-
-
-@kernel
-def _polyline(t: float, times: np.ndarray, values: np.ndarray) -> float:
-    low, high = 0, len(times) - 1
-    if t <= times[low] or t > times[high]:
-        return values[low] if t <= times[low] else values[high]
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if times[middle] < t else (low, middle)
-    return values[low] + (values[high] - values[low]) * (t - times[low]) / (times[high] - times[low])

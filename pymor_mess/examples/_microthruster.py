@@ -11,8 +11,8 @@ from pymor.operators.numpy import NumpyMatrixOperator
 from pymor_mess.core.checks import check_count, import_extra
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import symbol
-from pymor_mess.io.matrix_files import read_lti
-from pymor_mess.io.matrix_formats import read_variables
+from pymor_mess.io.matrices.reader import read_lti
+from pymor_mess.io.matrices.variables import read_variables
 from pymor_mess.operators.affine_sums import AffineSum
 
 _FILE = 'T2DAL_BCI.mat'

@@ -14,7 +14,7 @@ from pymor_mess.core.checks import check_count
 from pymor_mess.core.waveforms import Sine
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.operators.device import DeviceOperator
-from pymor_mess.timestepping.multirate import MultirateTimeStepper
+from pymor_mess.timestepping.multirate.stepper import MultirateTimeStepper
 
 _AMBIENT, _LENGTH, _HEAT_TRANSFER = 300.0, 0.03, 1.0
 _PRINTED_VOLTS_PER_KELVIN = 1.381e-23 / 1.602e-19

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from pymor_mess.io.plots import figure, literal
-from pymor_mess.models.affine_system import AffineSystem
-from pymor_mess.models.band_search import find_band
 from pymor_mess.models.dae import DAEModel
-from pymor_mess.models.linear_labels import Labels
-from pymor_mess.models.sweep import training_of
-from pymor_mess.reductors.ipsue_domain import Domain
+from pymor_mess.models.linear.affine_system import AffineSystem
+from pymor_mess.models.linear.band_search import find_band
+from pymor_mess.models.linear.frequency_sweep import training_of
+from pymor_mess.models.linear.labels import Labels
+from pymor_mess.reductors.ipsue.domain import Domain
 
 _MOST_CURVES = 8
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.netlist.writer import format_netlist
-from pymor_mess.io.files import replacing
+from pymor_mess.io.replacing import replacing
 
 
 def write_netlist(circuit: Circuit, path: str | Path) -> None:

@@ -10,8 +10,9 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from pymor_mess.algorithms.output_error import output_swings
 from pymor_mess.core.checks import check_choice
-from pymor_mess.io.files import check_writable, replacing
+from pymor_mess.io.replacing import check_writable, replacing
 
 _MOST_CURVES = 12
 
@@ -61,10 +62,10 @@ def plot_waveforms(path: str | Path, times: np.ndarray, outputs: np.ndarray, nam
 
 
 def plot_comparison(
-    path: str | Path, times: np.ndarray, full: np.ndarray, reduced: np.ndarray, names: Sequence[str], swings: np.ndarray
+    path: str | Path, times: np.ndarray, full: np.ndarray, reduced: np.ndarray, names: Sequence[str]
 ) -> None:
     """Plot the outputs of a full and a reduced model, and their difference relative to each output's swing."""
-    errors = abs(full - reduced) / swings[:, None]
+    errors = abs(full - reduced) / output_swings(full, names)[:, None]
     with figure(path, 2, sharex=True) as (above, below):
         for i in np.sort(np.argsort(-errors.max(axis=1))[:_MOST_CURVES]):
             (line,) = above.plot(times, full[i], label=literal(names[i]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from pymor_mess.circuits.simulation import Result
 from pymor_mess.core.errors import InputError
-from pymor_mess.io.files import check_writable, replacing
+from pymor_mess.io.replacing import check_writable, replacing
 
 _PLOT_NAMES = {'op': 'Operating Point', 'tran': 'Transient Analysis', 'ac': 'AC Analysis'}
 _VALUES_PER_WRITE = 2**16

@@ -15,7 +15,7 @@ import scipy.sparse as sps
 from pymor_mess import __version__
 from pymor_mess.core.errors import InputError, ModelFileError
 from pymor_mess.io.codecs import all_codecs
-from pymor_mess.io.files import replacing
+from pymor_mess.io.replacing import replacing
 
 FORMAT_VERSION = 1
 _MANIFEST = 'manifest.json'

@@ -15,9 +15,9 @@ from pymor_mess.algorithms.block_diagonal import Realisation, block_diagonal_rea
 from pymor_mess.algorithms.state_space import StateSpace
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import AccuracyWarning, InputError
-from pymor_mess.io.files import replacing
-from pymor_mess.models.linear_labels import Labels
-from pymor_mess.models.ports import Ports
+from pymor_mess.io.replacing import replacing
+from pymor_mess.models.linear.labels import Labels
+from pymor_mess.models.linear.ports import Ports
 
 #: The conductance at the inner nodes. It gives their capacitors the sizes that a simulator's tolerances are made for.
 _SIEMENS = 1e-3

@@ -9,10 +9,10 @@ import numpy as np
 from pymor_mess import __version__
 from pymor_mess.core.checks import check_choice, check_positive, import_extra
 from pymor_mess.core.errors import InputError
-from pymor_mess.io.files import check_writable, replacing
-from pymor_mess.models.linear_labels import Labels
-from pymor_mess.models.ports import CURRENT_PORT, VOLTAGE_PORT, WAVE_PORT
-from pymor_mess.models.sweep import transfer_matrices
+from pymor_mess.io.replacing import check_writable, replacing
+from pymor_mess.models.linear.frequency_sweep import transfer_matrices
+from pymor_mess.models.linear.labels import Labels
+from pymor_mess.models.linear.ports import CURRENT_PORT, VOLTAGE_PORT, WAVE_PORT
 
 _PORT_KINDS = {'z': CURRENT_PORT, 'y': VOLTAGE_PORT, 's': WAVE_PORT}
 

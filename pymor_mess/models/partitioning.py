@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from pymor_mess.algorithms.gappy import as_columns
+from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.checks import abridged, check_positive
 from pymor_mess.core.errors import InputError
 from pymor_mess.models.conversion import as_dae_model
+from pymor_mess.solvers.scales import physical_unknowns
 from pymor_mess.timestepping.bdf import BDFTimeStepper
 from pymor_mess.timestepping.control import ErrorControl
 from pymor_mess.timestepping.inputs import waveforms_of
 from pymor_mess.timestepping.interface import Problem, Steps
-from pymor_mess.timestepping.multirate import MultirateTimeStepper
-from pymor_mess.timestepping.partition import completed, physical_unknowns, structure_of
+from pymor_mess.timestepping.multirate.partition import completed, structure_of
+from pymor_mess.timestepping.multirate.stepper import MultirateTimeStepper
 from pymor_mess.timestepping.resampling import Resampler
 
 _TRIAL_STEPS, _SAMPLES, _WINDOWS = 128, 1024, 8

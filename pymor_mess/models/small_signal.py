@@ -3,8 +3,8 @@
 from typing import Any
 
 from pymor_mess.core.errors import InputError
+from pymor_mess.operators.affine_sums import AffineSum
 from pymor_mess.operators.device import DeviceOperator
-from pymor_mess.operators.functionals import affine_operator
 
 
 def linearise(model: Any, mu: Any) -> Any:
@@ -16,7 +16,7 @@ def linearise(model: Any, mu: Any) -> Any:
     parts = model.operator, model.input_operator, model.output_functional, model.charge
     if mu is None and all(isinstance(part, DeviceOperator) and not part.uses_devices for part in parts):
         matrices = model.operator.matrix.map(lambda term: -term), *(part.matrix for part in parts[1:])
-        A, B, C, E = map(affine_operator, matrices)
+        A, B, C, E = (AffineSum(matrix.coefficients, matrix.terms).operator({}) for matrix in matrices)
     else:
         mu = model.complete(mu)
         state = model.solution_space.zeros() if model.linear else model.operating_point(mu)

@@ -16,7 +16,7 @@ from pymor.operators.constructions import AdjointOperator, ConcatenationOperator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.parameters.functionals import ParameterFunctional
 
-from pymor_mess.core.affine import dense
+from pymor_mess.core.arrays import dense
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, affine_terms
 from pymor_mess.operators.coefficients import Coefficient, Columns, as_coefficient, as_functional, evaluate_at, frozen

@@ -12,8 +12,7 @@ from pymor.analyticalproblems import expressions as symbolic
 from pymor.parameters import functionals
 from pymor.parameters.base import Mu, Parameters
 
-from pymor_mess.core.expressions import OPERATIONS, Expression, Value, apply, substitute, symbol
-from pymor_mess.operators.functionals import ExpressionFunctional
+from pymor_mess.core.expressions import OPERATIONS, Expression, Value, apply, bindings_of, evaluate, substitute, symbol
 
 #: A number, an expression, or a pyMOR functional that is opaque to us.
 Coefficient: TypeAlias = Any
@@ -35,7 +34,10 @@ _PYMOR_NAMES = {'**': 'pow', 'log': 'ln', 'arcsin': 'asin', 'arccos': 'acos', 'a
 
 
 class FormulaFunctional(functionals.ParameterFunctional):
-    """An `Expression` that may also hold the complex `s`, and entries `p[i]` of parameters of the given `sizes`."""
+    """An `Expression` that may also hold the complex `s`, and entries `p[i]` of parameters of the given `sizes`.
+
+    Unlike pyMOR's `ExpressionParameterFunctional` it never uses `eval`.
+    """
 
     def __init__(self, expression: Expression, sizes: Mapping[str, int], name: str | None = None) -> None:
         self.expression, self.name = expression, name
@@ -44,9 +46,10 @@ class FormulaFunctional(functionals.ParameterFunctional):
 
     def evaluate(self, mu: Any = None) -> Any:
         assert self.parameters.assert_compatible(mu)
-        values = np.concatenate([mu[name][:, None] for name in self.sizes if name != 's'] or [np.zeros((0, 1))])
-        columns = dict(zip(entry_names({k: v for k, v in self.sizes.items() if k != 's'}), values, strict=True))
-        return evaluate_at(self.expression, columns | ({'s': mu['s']} if 's' in self.sizes else {})).item()
+        bindings = bindings_of({name: mu[name] for name in self.sizes if name != 's'})
+        if 's' not in self.sizes:
+            return evaluate(self.expression, bindings)
+        return evaluate_at(self.expression, {'s': mu['s'], **bindings}).item()
 
 
 def entry_names(sizes: Mapping[str, int]) -> list[str]:
@@ -116,7 +119,7 @@ def _from_functional(functional: Any) -> Value:
     match functional:
         case Real():
             return float(functional)
-        case ExpressionFunctional() | FormulaFunctional():
+        case FormulaFunctional():
             return functional.expression
         case functionals.ConstantParameterFunctional():
             return _from_functional(functional.constant_value)

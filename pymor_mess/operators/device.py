@@ -11,7 +11,8 @@ from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
-from pymor_mess.core.affine import Affine, dense
+from pymor_mess.core.affine import Affine
+from pymor_mess.core.arrays import dense
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import bindings_of
 from pymor_mess.operators.banks import EXACT, Devices

@@ -4,26 +4,26 @@ import importlib
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 from pymor_mess.core.checks import check_choice, check_positive
 from pymor_mess.core.errors import AccuracyWarning, InputError
 from pymor_mess.models.conversion import as_dae_model, is_transient, keeps_its_steps
-from pymor_mess.reductors.parameter_box import ParameterBox
+from pymor_mess.reductors import Method
+from pymor_mess.reductors.componentwise.semiconductors import find_semiconductors
 from pymor_mess.reductors.report import ReductionReport
-from pymor_mess.reductors.transient_driver import reduce_transient
-from pymor_mess.timestepping.multirate import MultirateTimeStepper
-
-METHODS = ('auto', 'gnat', 'galerkin', 'romr', 'pod', 'ipsue', 'pabtec')
+from pymor_mess.reductors.training.driver import reduce_transient
+from pymor_mess.reductors.training.parameter_box import ParameterBox
+from pymor_mess.timestepping.multirate.stepper import MultirateTimeStepper
 
 # By name, so that a run imports only the method that it uses.
 _TRAINERS = {
-    'auto': 'projection_trainer.ProjectionTrainer',
-    'gnat': 'projection_trainer.GNATTrainer',
-    'galerkin': 'projection_trainer.GalerkinTrainer',
-    'romr': 'romr_trainer.ROMRTrainer',
-    'pod': 'componentwise_pod.ComponentwisePODTrainer',
-    'pabtec': 'pabtec_trainer.PABTECTrainer',
+    'auto': 'projection.trainer.ProjectionTrainer',
+    'gnat': 'projection.trainer.GNATTrainer',
+    'galerkin': 'projection.trainer.GalerkinTrainer',
+    'romr': 'romr.trainer.ROMRTrainer',
+    'pod': 'componentwise.trainer.ComponentwisePODTrainer',
+    'pabtec': 'pabtec.trainer.PABTECTrainer',
 }
 
 
@@ -63,7 +63,7 @@ def reduce_model(
     `AccuracyWarning`.
     """
     tol = check_positive('tol', tol)
-    check_choice('method', method, METHODS)
+    check_choice('method', method, get_args(Method))
     transient = is_transient(fom)
     if band is not None and method not in ('auto', 'ipsue'):
         raise InputError(f'a band is for the method ipsue, not {method}')
@@ -71,13 +71,13 @@ def reduce_model(
     if method == 'auto':
         method, reason = _pick(fom, transient and band is None)
     if method == 'ipsue':
-        rom, report = _load('ipsue_driver.reduce_by_ipsue')(
+        rom, report = _load('ipsue.driver.reduce_by_ipsue')(
             fom, tol, band=band, parameter_ranges=parameter_ranges, mu=mu, pool=pool
         )
     elif method == 'pabtec' and not transient:
         if parameter_ranges:
             raise InputError('PABTEC reduces a linear model at one parameter value: use ipsue for ranges')
-        rom, report = _load('pabtec_report.reduce_by_pabtec')(fom, tol, mu=mu)
+        rom, report = _load('pabtec.driver.reduce_by_pabtec')(fom, tol, mu=mu)
     elif transient:
         rom, report = _reduce_transient(fom, tol, mu, parameter_ranges, method, pool)
     else:
@@ -97,7 +97,7 @@ def _pick(fom: Any, transient: bool) -> tuple[str, str]:
                 f'{fom.name} is nonlinear, so it can only be reduced from a transient (.tran), with no band'
             )
         return 'ipsue', 'the model is linear, and is wanted in the frequency domain'
-    if _load(_TRAINERS['pod']).applies_to(as_dae_model(fom)):
+    if find_semiconductors(fom):
         return 'pod', 'the circuit has drift-diffusion devices'
     if isinstance(fom.time_stepper, MultirateTimeStepper):
         return 'romr', 'the model has a multirate time-stepper'
@@ -119,5 +119,5 @@ def _reduce_transient(
 
 
 def _load(name: str) -> Any:
-    module, attribute = name.split('.')
+    module, attribute = name.rsplit('.', 1)
     return getattr(importlib.import_module(f'pymor_mess.reductors.{module}'), attribute)

@@ -1,4 +1,4 @@
-"""Solves with K = sum_k w_k K_k at given weights: sparse and one at a time, or small, dense and in batches."""
+"""Solves with a large sparse K = sum_k w_k K_k, one set of weights at a time."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,10 +7,8 @@ import numpy as np
 import scipy.sparse as sps
 
 from pymor_mess.algorithms.moments import multi_moments
-from pymor_mess.core.affine import dense
+from pymor_mess.core.arrays import dense
 from pymor_mess.solvers.sparse_lu import SingularMatrixError, SparseLU
-
-_BATCH_ENTRIES = 2**17  # a batch of matrices stays in the cache
 
 
 class Request(NamedTuple):
@@ -69,27 +67,6 @@ class SparseTerms:
 def answer(request: Request, terms: SparseTerms) -> Answer | None:
     """`SparseTerms.answer` as a function for a `WorkerPool`."""
     return terms.answer(request)
-
-
-def batches(count: int, size: int) -> list[slice]:
-    """Split `count` points into batches for matrices of order `size`."""
-    step = max(1, _BATCH_ENTRIES // max(1, size**2))
-    return [slice(start, start + step) for start in range(0, count, step)]
-
-
-def combine(weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """The matrices sum_k weights[i, k] terms[k], stacked along the first axis."""
-    return (weights @ terms.reshape(len(terms), terms[0].size)).reshape(len(weights), *terms.shape[1:])
-
-
-def solve_stacked(matrices: np.ndarray, rhs: np.ndarray) -> np.ndarray:
-    """Solve a stack of systems. The solution of a singular one is NaN."""
-    try:
-        return np.linalg.solve(matrices, rhs)
-    except np.linalg.LinAlgError:
-        if len(matrices) == 1:
-            return np.full(rhs.shape, np.nan)
-        return np.concatenate([solve_stacked(matrices[i : i + 1], rhs[i : i + 1]) for i in range(len(matrices))])
 
 
 def _weighted_sum(weights: np.ndarray, terms: Sequence[Any]) -> Any:

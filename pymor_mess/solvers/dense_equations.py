@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sps
 
-from pymor_mess.core.affine import dense
+from pymor_mess.core.arrays import dense
 from pymor_mess.core.jit import jitable_methods, kernel
 from pymor_mess.operators.banks import EXACT, BoundBanks
 from pymor_mess.operators.device import DeviceOperator

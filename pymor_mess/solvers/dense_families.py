@@ -6,11 +6,10 @@ import numpy as np
 import scipy.linalg as spla
 from scipy.linalg import lapack
 
-from pymor_mess.solvers.affine_solves import batches, combine, solve_stacked
-
 # From this order on, a pencil is faster in Hessenberg form than with an LU factorisation at each point.
 _HESSENBERG_ORDER = 100
 _HESSENBERG_BATCH_ENTRIES = 2**22
+_BATCH_ENTRIES = 2**17  # a batch of matrices stays in the cache
 
 
 def apply_weighted(weights: np.ndarray, terms: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -79,3 +78,24 @@ def _times(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     side_by_side = np.ascontiguousarray(vectors.transpose(1, 0, 2), complex).reshape(size, count * columns)
     product = matrix @ side_by_side if np.iscomplexobj(matrix) else (matrix @ side_by_side.view(float)).view(complex)
     return product.reshape(len(matrix), count, columns).transpose(1, 0, 2)
+
+
+def batches(count: int, size: int) -> list[slice]:
+    """Split `count` points into batches for matrices of order `size`."""
+    step = max(1, _BATCH_ENTRIES // max(1, size**2))
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
+def combine(weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """The matrices sum_k weights[i, k] terms[k], stacked along the first axis."""
+    return (weights @ terms.reshape(len(terms), terms[0].size)).reshape(len(weights), *terms.shape[1:])
+
+
+def solve_stacked(matrices: np.ndarray, rhs: np.ndarray) -> np.ndarray:
+    """Solve a stack of systems. The solution of a singular one is NaN."""
+    try:
+        return np.linalg.solve(matrices, rhs)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full(rhs.shape, np.nan)
+        return np.concatenate([solve_stacked(matrices[i : i + 1], rhs[i : i + 1]) for i in range(len(matrices))])

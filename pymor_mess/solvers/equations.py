@@ -8,8 +8,9 @@ import scipy.sparse as sps
 from pymor_mess.core.expressions import bindings_of
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.solvers.dense_equations import dense_equations
+from pymor_mess.solvers.matrix_equations import MatrixEquations
 from pymor_mess.solvers.operator_equations import OperatorEquations
-from pymor_mess.solvers.sparse_equations import MatrixEquations, SparseEquations
+from pymor_mess.solvers.sparse_equations import SparseEquations
 
 #: Up to this size a compiled loop on dense matrices beats an interpreted loop on sparse ones.
 DENSE_UNKNOWNS = 100

@@ -67,6 +67,12 @@ class Unknowns:
         return Scales(view, offset, runs, shares, floors, np.zeros(len(kinds)), np.zeros(len(kinds)))
 
 
+def physical_unknowns(system: Any) -> Unknowns:
+    """The `unknowns` of a model or a problem if they describe the state itself, as those of a reduced model do not."""
+    unknowns = system.unknowns
+    return Unknowns.uniform(system.operator.source.dim) if unknowns is None or unknowns.view is not None else unknowns
+
+
 @jitable_methods
 class Scales(NamedTuple):
     """The running size of each unknown, for arrays. Each of the `runs` is a first and an end row, and their kind."""

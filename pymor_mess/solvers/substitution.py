@@ -15,7 +15,7 @@ Compressed = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Substitution(NamedTuple):
-    """x = b[rows] * row_scales, then x[targets[e]] -= values[e] * x[sources[e]] in turn, then x / pivots is unsorted."""
+    """From x = b[rows] * row_scales, each x[targets[e]] -= values[e] * x[sources[e]] leads to (x / pivots)[places]."""
 
     rows: np.ndarray
     row_scales: np.ndarray

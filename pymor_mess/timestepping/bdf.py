@@ -7,7 +7,7 @@ import numpy as np
 
 from pymor_mess.core.checks import check_choice, check_count
 from pymor_mess.core.errors import ConvergenceError
-from pymor_mess.core.waveforms import WaveformTable
+from pymor_mess.core.waveform_table import WaveformTable
 from pymor_mess.operators.banks import EXACT
 from pymor_mess.solvers.dense_equations import DenseEquations
 from pymor_mess.solvers.newton import CONVERGED, Newton, explain_failure

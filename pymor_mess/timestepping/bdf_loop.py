@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pymor_mess.core.jit import borrowed, jitable, kernel
-from pymor_mess.core.waveforms import WaveformTable
+from pymor_mess.core.waveform_table import WaveformTable
 from pymor_mess.operators.banks import EXACT, LIMITED
 from pymor_mess.solvers.dense_equations import DenseEquations
 from pymor_mess.solvers.newton import CONVERGED, NewtonRun, solve_step

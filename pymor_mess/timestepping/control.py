@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymor_mess.core.checks import check_positive
+from pymor_mess.core.checks import check_fraction, check_positive
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.jit import jitable_methods
 from pymor_mess.core.waveforms import Waveform
@@ -44,8 +44,7 @@ class ErrorControl:
     corner_slack: float = 30.0
 
     def __post_init__(self) -> None:
-        if check_positive('rtol', self.rtol) >= 1:
-            raise InputError(f'rtol must be below 1, got {self.rtol!r}')
+        check_fraction('rtol', self.rtol)
         check_positive('corner_slack', self.corner_slack)
 
 

@@ -12,7 +12,8 @@ from pymor.analyticalproblems.functions import Function
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import evaluate
-from pymor_mess.core.waveforms import Constant, Waveform, tabulate
+from pymor_mess.core.waveform_table import tabulate
+from pymor_mess.core.waveforms import Constant, Waveform
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import pytest
 import pymor_mess as pm
 from pymor_mess.core.affine import Affine
 from pymor_mess.core.expressions import apply, evaluate, symbol
-from pymor_mess.core.waveforms import tabulate
+from pymor_mess.core.waveform_table import tabulate
 
 WAVEFORMS = [
     (pm.Pulse(1, 3, 1, 1, 2, 1, 10), {0.5: 1, 1.5: 2, 2.5: 3, 4: 2, 7: 1, 21.5: 2}),

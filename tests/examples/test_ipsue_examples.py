@@ -5,7 +5,7 @@ from scipy.constants import speed_of_light
 
 import pymor_mess as pm
 from pymor_mess.examples._waveguide_filter import iris_guide, wave_impedance
-from pymor_mess.models.affine_system import AffineSystem
+from pymor_mess.models.linear.affine_system import AffineSystem
 
 from support import public_file
 

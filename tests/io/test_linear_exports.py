@@ -10,8 +10,8 @@ from pymor.parameters.functionals import GenericParameterFunctional
 
 import pymor_mess as pm
 from pymor_mess.circuits.port_model import read_port_model
+from pymor_mess.cli.describing import describe
 from pymor_mess.io.error_plot import plot_frequency_comparison
-from pymor_mess.models.sweep import describe
 
 from support import DATA
 

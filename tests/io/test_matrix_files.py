@@ -9,7 +9,7 @@ from pymor.parameters.functionals import ProjectionParameterFunctional
 
 import pymor_mess as pm
 from pymor_mess.core.errors import PymorMessWarning
-from pymor_mess.io.matrix_formats import is_matrix_file, read_variables
+from pymor_mess.io.matrices.variables import is_matrix_file, read_variables
 
 from support import public_file
 

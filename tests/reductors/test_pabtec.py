@@ -12,7 +12,7 @@ from pymor_mess import examples
 from pymor_mess.circuits.devices.controlled import VCCS
 from pymor_mess.circuits.devices.coupling import MutualInductance
 from pymor_mess.examples._rlc_line import add_line
-from pymor_mess.reductors import pabtec_balancing
+from pymor_mess.reductors.pabtec import balancing
 
 from support import DATA, public_file
 
@@ -153,7 +153,7 @@ def test_a_lossless_filter_keeps_all_its_states():
 
 
 def test_a_network_that_does_not_compress_gives_no_model_and_points_to_ipsue(monkeypatch):
-    monkeypatch.setattr(pabtec_balancing, '_MAX_STATES', 60)
+    monkeypatch.setattr(balancing, '_MAX_STATES', 60)
     with pytest.raises(pm.ConvergenceError, match=r'no error bound.*more than 60 states.*IPSUE'):
         pm.PABTECReductor(line('regular', 300, ohms=5.0)).reduce(tol=1e-3)
 

@@ -6,8 +6,8 @@ import pytest
 
 import pymor_mess as pm
 from pymor_mess import examples
-from pymor_mess.reductors.parameter_box import ParameterBox
-from pymor_mess.reductors.report import output_swings
+from pymor_mess.algorithms.output_error import output_swings
+from pymor_mess.reductors.training.parameter_box import ParameterBox
 
 RANGES = {'amp': (2, 6), 'freq': (40e6, 120e6)}
 

@@ -191,7 +191,7 @@ def test_reduce_model_reproduces_fixed_implicit_euler_steps():
 
 
 def test_the_report_says_when_no_steps_reach_the_tolerance(rectifier, monkeypatch):
-    monkeypatch.setattr('pymor_mess.reductors.romr_trainer._MOST_MICRO_STEPS', 1000)
+    monkeypatch.setattr('pymor_mess.reductors.romr.trainer._MOST_MICRO_STEPS', 1000)
     with pytest.warns(pm.AccuracyWarning, match='missed'):
         _, report = pm.reduce_model(rectifier.to_model(), 1e-3, method='romr')
     assert not report.converged

@@ -145,8 +145,8 @@ def test_a_slow_source_that_jumps_is_met_exactly():
 
 
 def test_micro_steps_do_not_grow_with_the_slow_part():
-    from pymor_mess.timestepping.multirate_devices import split_devices
-    from pymor_mess.timestepping.partition import fast_unknowns, structure_of
+    from pymor_mess.timestepping.multirate.devices import split_devices
+    from pymor_mess.timestepping.multirate.partition import fast_unknowns, structure_of
 
     sizes = []
     for cells in (10, 1000):

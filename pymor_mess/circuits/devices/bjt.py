@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pymor_mess.circuits.assembly import GROUND, Assembler, Group, Pair, check_values, is_nonzero
+from pymor_mess.circuits.assembly import Assembler, Pair
 from pymor_mess.circuits.devices.gummel_poon import GUMMEL_POON, TABLE, Ranges
 from pymor_mess.circuits.devices.passive import multipliers, scaled
 from pymor_mess.circuits.devices.pn_law import PnJunction, pn_law
 from pymor_mess.circuits.devices.semiconductor import Columns, Semiconductor, read_table
 from pymor_mess.circuits.devices.temperature import Warming
+from pymor_mess.circuits.groups import GROUND, Group, check_values, is_nonzero
 from pymor_mess.core.checks import check_choice
 from pymor_mess.core.expressions import Value
 from pymor_mess.solvers.scales import CURRENT

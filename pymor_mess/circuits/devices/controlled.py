@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymor_mess.circuits.assembly import GROUND, Assembler, Device, Group, Pair, check_values
+from pymor_mess.circuits.assembly import Assembler, Pair
 from pymor_mess.circuits.devices.passive import multipliers, scaled
+from pymor_mess.circuits.groups import GROUND, Device, Group, check_values
 from pymor_mess.core.expressions import Value
 from pymor_mess.solvers.scales import SOURCE_CURRENT
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import permutations
 
-from pymor_mess.circuits.assembly import GROUND, Assembler, Device, Group
+from pymor_mess.circuits.assembly import Assembler
+from pymor_mess.circuits.groups import GROUND, Device, Group
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, apply

@@ -5,12 +5,13 @@ from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
-from pymor_mess.circuits.assembly import Assembler, Group, check_values, is_nonzero
+from pymor_mess.circuits.assembly import Assembler
 from pymor_mess.circuits.devices.junction import ZERO_CELSIUS, bounded_exp, critical_voltage, limit_junction
 from pymor_mess.circuits.devices.passive import multipliers, scaled
 from pymor_mess.circuits.devices.pn_law import PnJunction, pn_law
 from pymor_mess.circuits.devices.semiconductor import Columns, Semiconductor, SemiconductorModel, read_table, reciprocal
 from pymor_mess.circuits.devices.temperature import Warming, thermal_voltage
+from pymor_mess.circuits.groups import Group, check_values, is_nonzero
 from pymor_mess.core.errors import AccuracyWarning, InputError
 from pymor_mess.core.expressions import Expression, Value
 from pymor_mess.operators.banks import DeviceLaw

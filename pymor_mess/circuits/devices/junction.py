@@ -1,6 +1,7 @@
 """What all devices with pn junctions share."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,8 @@ def limit_junction(new: float, old: float, thermal_voltage: float, critical: flo
     return base + thermal_voltage * math.log1p((new - base) / thermal_voltage)
 
 
-def critical_voltage(saturation_current: np.ndarray, thermal_voltage: np.ndarray) -> np.ndarray:
+@jitable
+def critical_voltage(saturation_current: Any, thermal_voltage: Any) -> Any:
     """Where the exponential bends most. Below it a Newton step needs no limiting."""
     return thermal_voltage * np.log1p(thermal_voltage / (math.sqrt(2) * saturation_current))
 

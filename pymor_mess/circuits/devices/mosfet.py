@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from pymor_mess.circuits.assembly import Assembler, Group, check_values, is_nonzero
+from pymor_mess.circuits.assembly import Assembler
 from pymor_mess.circuits.devices.passive import multipliers, scaled
 from pymor_mess.circuits.devices.pn_law import PnJunction, pn_law
 from pymor_mess.circuits.devices.semiconductor import Columns, Semiconductor, read_table
 from pymor_mess.circuits.devices.shichman_hodges import CHANNEL, DERIVED, MEYER_GATE, OXIDE_PERMITTIVITY, TABLE, Ranges
 from pymor_mess.circuits.devices.temperature import Warming, band_gap, thermal_voltage
+from pymor_mess.circuits.groups import Group, check_values, is_nonzero
 from pymor_mess.core.checks import check_choice
 from pymor_mess.core.expressions import Value
 

@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pymor_mess.circuits.assembly import GROUND, Assembler, Device, Group, check_values
+from pymor_mess.circuits.assembly import Assembler
+from pymor_mess.circuits.groups import GROUND, Device, Group, check_values
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value

@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pymor_mess.circuits.assembly import Assembler, Device, Group, is_nonzero
+from pymor_mess.circuits.assembly import Assembler
 from pymor_mess.circuits.devices.passive import scaled
+from pymor_mess.circuits.groups import Device, Group, is_nonzero
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
 

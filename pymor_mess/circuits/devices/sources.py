@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from pymor_mess.circuits.assembly import GROUND, Assembler, Device, Group
+from pymor_mess.circuits.assembly import Assembler
 from pymor_mess.circuits.devices.passive import multipliers
+from pymor_mess.circuits.groups import GROUND, Device, Group
 from pymor_mess.core.expressions import Value
 from pymor_mess.core.waveforms import Constant, Waveform
 from pymor_mess.solvers.scales import SOURCE_CURRENT

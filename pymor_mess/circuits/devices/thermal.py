@@ -10,15 +10,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymor_mess.circuits.assembly import GROUND, Assembler, Device, Group, check_values
+from pymor_mess.circuits.assembly import Assembler
 from pymor_mess.circuits.devices.junction import (
     BOLTZMANN,
     ELEMENTARY_CHARGE,
     ZERO_CELSIUS,
     bounded_exp,
+    critical_voltage,
     limit_junction,
 )
 from pymor_mess.circuits.devices.sources import VoltageSource
+from pymor_mess.circuits.groups import GROUND, Device, Group, check_values
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
 from pymor_mess.core.jit import jitable
@@ -131,8 +133,7 @@ def _limit_junction(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
         voltage = v[d, 0]
         if voltage > max(safe[d, 0], 0.0):
             _, thermal, saturation = _junction_at(v[d, 1], p, d)
-            critical = thermal * math.log1p(thermal / (math.sqrt(2) * saturation))
-            voltage = limit_junction(voltage, safe[d, 0], thermal, critical)
+            voltage = limit_junction(voltage, safe[d, 0], thermal, critical_voltage(saturation, thermal))
         safe[d, 0], safe[d, 1] = voltage, v[d, 1]
 
 

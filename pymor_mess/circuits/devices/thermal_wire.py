@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymor_mess.circuits.assembly import GROUND, Assembler, Device, Group
+from pymor_mess.circuits.assembly import Assembler
 from pymor_mess.circuits.devices.thermal import ambient_kelvin, thermal_nodes
+from pymor_mess.circuits.groups import GROUND, Device, Group
 from pymor_mess.core.checks import check_count, check_positive
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value

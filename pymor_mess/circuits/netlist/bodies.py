@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, NamedTuple
 
-from pymor_mess.circuits.assembly import Device
 from pymor_mess.circuits.devices.passive import Capacitor, Inductor, Resistor
+from pymor_mess.circuits.groups import Device
 from pymor_mess.circuits.netlist.elements import Element, parse_element
 from pymor_mess.circuits.netlist.fields import all_names, shortened, split_assignments
 from pymor_mess.circuits.netlist.numbers import number_or_none

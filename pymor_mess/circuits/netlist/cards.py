@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pymor_mess.circuits import limits
-from pymor_mess.circuits.netlist.files import find_file, read_text
 from pymor_mess.circuits.netlist.notes import Notes
+from pymor_mess.circuits.netlist.text_files import find_file, read_text
 from pymor_mess.circuits.places import Places
 from pymor_mess.core.errors import InputError
 

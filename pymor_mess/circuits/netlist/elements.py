@@ -5,24 +5,25 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from pymor_mess.circuits.assembly import Device
 from pymor_mess.circuits.devices import behavioural
 from pymor_mess.circuits.devices.bjt import BJT, BJTModel
-from pymor_mess.circuits.devices.cards import with_parameters
 from pymor_mess.circuits.devices.controlled import CCCS, CCVS, VCCS, VCVS
 from pymor_mess.circuits.devices.coupling import MutualInductance
 from pymor_mess.circuits.devices.diode import Diode, DiodeModel
-from pymor_mess.circuits.devices.drift_diffusion import DriftDiffusionDiode
-from pymor_mess.circuits.devices.drift_diffusion_model import DriftDiffusionModel
-from pymor_mess.circuits.devices.drift_diffusion_reduced import ReducedDriftDiffusionDiode
+from pymor_mess.circuits.devices.drift_diffusion.diode import DriftDiffusionDiode
+from pymor_mess.circuits.devices.drift_diffusion.model import DriftDiffusionModel
+from pymor_mess.circuits.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
 from pymor_mess.circuits.devices.mosfet import MOSFET, MOSFETModel
 from pymor_mess.circuits.devices.passive import Capacitor, Inductor, PassiveModel, Resistor
 from pymor_mess.circuits.devices.sources import CurrentSource, VoltageSource
+from pymor_mess.circuits.devices.spice_names import with_parameters
+from pymor_mess.circuits.groups import Device
 from pymor_mess.circuits.netlist.expression_parser import parse_expression
 from pymor_mess.circuits.netlist.fields import all_names, shortened, split_assignments, split_words, take_names
 from pymor_mess.circuits.netlist.functions import pairs
 from pymor_mess.circuits.netlist.models import find_model
 from pymor_mess.circuits.netlist.scopes import Scope
+from pymor_mess.circuits.netlist.tables import polynomial, table
 from pymor_mess.circuits.netlist.waveforms import parse_source
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value, symbol
@@ -234,7 +235,7 @@ def _controlled_source(name: str, text: str, scope: Scope) -> list[Element]:
         dimensions, head = int(match[1]), head[match.end() :]
     names, head = take_names(head, dimensions * (1 + by_voltage), 'control nodes' if by_voltage else 'control sources')
     if by_voltage and not head and (points := assignments.pop('table', None) or assignments.pop('tbl', None)):
-        value = behavioural.table(_voltage(*names[:2]), pairs(scope.values(split_words(points)), 'TABLE'))  # LTspice's
+        value = table(_voltage(*names[:2]), pairs(scope.values(split_words(points)), 'TABLE'))  # LTspice's
         return [Element(name, nodes, _assigned(general(value), assignments, scope))]
     words = split_words(head) if form == 'poly' or not head.startswith('(') else [head]
     coefficients = [scope.expression(word) for word in [*words, *filter(None, [assignments.pop('gain', '')])]]
@@ -245,9 +246,9 @@ def _controlled_source(name: str, text: str, scope: Scope) -> list[Element]:
         device = linear(*coefficients) if by_voltage else linear(*names, *coefficients)
         nodes += names if by_voltage else []
     elif by_voltage:
-        device = general(behavioural.polynomial(list(map(_voltage, names[::2], names[1::2])), coefficients))
+        device = general(polynomial(list(map(_voltage, names[::2], names[1::2])), coefficients))
     else:
-        device = general(behavioural.polynomial([symbol(f'i({source})') for source in names], coefficients))
+        device = general(polynomial([symbol(f'i({source})') for source in names], coefficients))
     return [Element(name, nodes, _assigned(device, assignments, scope))]
 
 
@@ -255,7 +256,7 @@ def _table(text: str, scope: Scope, rounded: bool = False) -> Value:
     """PSpice's `{expression} = (x, y) (x, y) ...`."""
     text = text.strip().removeprefix('=').lstrip()
     control, *points = split_words(text if text.startswith(('{', "'")) else '{' + text.replace('=', '} ', 1))
-    return behavioural.table(scope.expression(control), pairs(scope.values(points), 'TABLE'), rounded=rounded)
+    return table(scope.expression(control), pairs(scope.values(points), 'TABLE'), rounded=rounded)
 
 
 def _voltage(plus: str, minus: str) -> Value:

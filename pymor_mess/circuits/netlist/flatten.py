@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from pymor_mess.circuits import limits
-from pymor_mess.circuits.assembly import Device, Group
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.devices.cards import multiplied
+from pymor_mess.circuits.devices.spice_names import multiplied
+from pymor_mess.circuits.groups import Device, Group
 from pymor_mess.circuits.netlist.bodies import Body, Columns, Instance
 from pymor_mess.circuits.netlist.fields import NAME, shortened, split_words
 from pymor_mess.circuits.netlist.parameters import Parameters

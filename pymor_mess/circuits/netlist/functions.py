@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from functools import reduce
 
-from pymor_mess.circuits.devices.behavioural import is_behavioural, table
+from pymor_mess.circuits.devices.behavioural import is_behavioural
+from pymor_mess.circuits.netlist.tables import table
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import OPERATIONS, Value, apply
 

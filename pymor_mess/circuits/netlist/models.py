@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 from typing import Any
 
-from pymor_mess.circuits.devices.cards import IGNORED_PARAMETERS, build_model
-from pymor_mess.circuits.devices.drift_diffusion_model import DriftDiffusionModel
-from pymor_mess.circuits.devices.drift_diffusion_reduced import ReducedDriftDiffusionDiode
+from pymor_mess.circuits.devices.drift_diffusion.model import DriftDiffusionModel
+from pymor_mess.circuits.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
+from pymor_mess.circuits.devices.spice_names import IGNORED_PARAMETERS, model_from_card
 from pymor_mess.circuits.netlist.fields import shortened, split_assignments, split_words, take_names
-from pymor_mess.circuits.netlist.files import find_file
 from pymor_mess.circuits.netlist.numbers import number_or_none
 from pymor_mess.circuits.netlist.scopes import Scope
+from pymor_mess.circuits.netlist.text_files import find_file
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
@@ -42,7 +42,7 @@ def _build(scope: Scope, name: str) -> Any:
     kind, texts = _card(scope, name, ())
     if kind == 'dd':
         return DriftDiffusionModel.from_card({key: scope.value(text) for key, text in texts.items()})
-    return build_model(kind, {key: _value(scope, key, text) for key, text in texts.items()})
+    return model_from_card(kind, {key: _value(scope, key, text) for key, text in texts.items()})
 
 
 def _saved_device(name: str, others: dict[str, str], folder: Path) -> ReducedDriftDiffusionDiode:

@@ -8,19 +8,20 @@ from pymor_mess.circuits.assembly import Options
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.devices import behavioural
 from pymor_mess.circuits.devices.bjt import BJT
-from pymor_mess.circuits.devices.cards import instance_parameters, model_card
 from pymor_mess.circuits.devices.controlled import CCCS, CCVS, VCCS, VCVS
 from pymor_mess.circuits.devices.coupling import MutualInductance
 from pymor_mess.circuits.devices.diode import Diode
-from pymor_mess.circuits.devices.drift_diffusion import DriftDiffusionDiode
-from pymor_mess.circuits.devices.drift_diffusion_model import DriftDiffusionModel
+from pymor_mess.circuits.devices.drift_diffusion.diode import DriftDiffusionDiode
+from pymor_mess.circuits.devices.drift_diffusion.model import DriftDiffusionModel
 from pymor_mess.circuits.devices.mosfet import MOSFET
 from pymor_mess.circuits.devices.passive import Capacitor, Inductor, Resistor
 from pymor_mess.circuits.devices.sources import CurrentSource, IndependentSource, VoltageSource
+from pymor_mess.circuits.devices.spice_names import instance_parameters, model_card
 from pymor_mess.circuits.netlist.controls import OPTION_FIELDS
 from pymor_mess.circuits.netlist.expression_writer import format_expression, format_value
 from pymor_mess.circuits.netlist.fields import NAME
 from pymor_mess.circuits.probes import flat_name, normalise_probe
+from pymor_mess.circuits.values import VALUE_FIELDS
 from pymor_mess.core import waveforms
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
@@ -56,7 +57,6 @@ _WAVEFORMS: dict[type, str] = {
     waveforms.FrequencyModulated: 'sffm',
     waveforms.PiecewiseLinear: 'pwl',
 }
-_VALUE_FIELDS = ('resistance', 'capacitance', 'inductance', 'gain', 'coupling')
 _NAME = re.compile(rf'(?!\$|.*(?:;|//|\$$|\\\\$)){NAME}')
 #: Stands for a time of 0 in a waveform, where SPICE would put a default.
 _INSTANT = 1e-300
@@ -102,7 +102,7 @@ class _Writer:
             yield from _source(device)
         references = getattr(device, 'inductors', ()) or filter(None, [getattr(device, 'control', None)])
         yield from (self._names.get(name.lower(), name) for name in references)
-        for field in _VALUE_FIELDS:
+        for field in VALUE_FIELDS:
             if (value := getattr(device, field, None)) is not None:
                 yield format_value(value)
         if hasattr(device, 'expression'):

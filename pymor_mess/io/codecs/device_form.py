@@ -40,9 +40,9 @@ def _expression(operation: str, arguments: tuple[Any, ...]) -> Value:
 
 
 def _law(name: str) -> DeviceLaw:
-    for module in pkgutil.iter_modules(devices.__path__):
+    for module in pkgutil.walk_packages(devices.__path__, f'{devices.__name__}.'):
         if name not in LAWS:
-            importlib.import_module(f'{devices.__name__}.{module.name}')
+            importlib.import_module(module.name)
     if name not in LAWS:
         raise ModelFileError(f'the device law {name!r} is not known: import the module that defines it first')
     return LAWS[name]

@@ -9,10 +9,10 @@ from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.io.codecs import register
-from pymor_mess.models import band_limited
-from pymor_mess.models.affine_system import AffineSystem
-from pymor_mess.models.dual_estimator import DualEstimator
-from pymor_mess.models.linear_labels import Labels
+from pymor_mess.models.linear import band_limited
+from pymor_mess.models.linear.affine_system import AffineSystem
+from pymor_mess.models.linear.dual_estimator import DualEstimator
+from pymor_mess.models.linear.labels import Labels
 from pymor_mess.operators.affine_sums import AffineSum
 
 

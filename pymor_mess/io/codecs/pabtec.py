@@ -4,7 +4,7 @@ from typing import Any
 
 from pymor_mess.io.codecs import register
 from pymor_mess.io.codecs.lti import lti_fields
-from pymor_mess.models.ports import PortModel, Ports
+from pymor_mess.models.linear.ports import PortModel, Ports
 
 
 def _port_model_fields(model: PortModel) -> dict[str, Any]:

@@ -11,9 +11,8 @@ from pymor_mess.circuits.devices.behavioural import (
     BehaviouralVoltage,
     ChargeCapacitor,
     FluxInductor,
-    polynomial,
-    table,
 )
+from pymor_mess.circuits.netlist.tables import polynomial, table
 from pymor_mess.circuits.simulation import simulate
 from pymor_mess.core.expressions import OPERATIONS, apply, evaluate, symbol
 from pymor_mess.operators.jacobian_check import jacobian_errors

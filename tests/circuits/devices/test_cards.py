@@ -2,14 +2,20 @@ import pytest
 
 import pymor_mess as pm
 from pymor_mess.circuits.devices.bjt import BJT, BJTModel
-from pymor_mess.circuits.devices.cards import build_model, instance_parameters, model_card, multiplied, with_parameters
 from pymor_mess.circuits.devices.controlled import VCVS
 from pymor_mess.circuits.devices.mosfet import MOSFET
 from pymor_mess.circuits.devices.passive import Resistor
+from pymor_mess.circuits.devices.spice_names import (
+    instance_parameters,
+    model_card,
+    model_from_card,
+    multiplied,
+    with_parameters,
+)
 
 
 def test_aliases_and_catalogue_data():
-    model = build_model('pnp', {'level': 1.0, 'is': 1e-15, 'va': 50.0, 'ccs': 2e-12, 'kf': 1e-16, 'mfg': 'acme'})
+    model = model_from_card('pnp', {'level': 1.0, 'is': 1e-15, 'va': 50.0, 'ccs': 2e-12, 'kf': 1e-16, 'mfg': 'acme'})
     assert model == BJTModel(polarity=-1, is_=1e-15, vaf=50, cjs=2e-12)
     assert model_card(model) == ('pnp', {'is': 1e-15, 'vaf': 50, 'cjs': 2e-12})
 
@@ -30,13 +36,13 @@ def test_aliases_and_catalogue_data():
 )
 def test_models_are_refused_by_name(kind, parameters, message):
     with pytest.raises(pm.InputError, match=message):
-        build_model(kind, parameters)
+        model_from_card(kind, parameters)
 
 
 @pytest.mark.parametrize('parameters', [{'m': 1.2}, {'vj': 3.0}, {'isr': 1e-9}])
 def test_a_diode_warns_where_ngspice_departs_from_other_simulators(parameters):
     with pytest.warns(pm.AccuracyWarning, match='as in ngspice'):
-        build_model('d', parameters)
+        model_from_card('d', parameters)
 
 
 def test_element_parameters():
@@ -55,7 +61,7 @@ def test_element_parameters():
         (BJT(), {'w': 1.0}, 'W of a BJT'),
         (BJT(), {'ic': (1.0, 2.0, 3.0)}, 'at most 2'),
         (BJT(), {'area': (1.0, 2.0)}, 'AREA takes one value'),
-        (BJT(build_model('nmos', {})), {}, 'cannot use a model of type NMOS'),
+        (BJT(model_from_card('nmos', {})), {}, 'cannot use a model of type NMOS'),
     ],
 )
 def test_element_parameters_are_refused_by_name(device, parameters, message):

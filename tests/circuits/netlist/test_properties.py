@@ -13,9 +13,9 @@ from pymor_mess.circuits.analyses import Transient
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.devices import behavioural, controlled, passive, sources
 from pymor_mess.circuits.devices.bjt import BJT
-from pymor_mess.circuits.devices.cards import build_model
 from pymor_mess.circuits.devices.diode import Diode
 from pymor_mess.circuits.devices.mosfet import MOSFET
+from pymor_mess.circuits.devices.spice_names import model_from_card
 from pymor_mess.circuits.simulation import simulate
 from pymor_mess.core import waveforms
 from pymor_mess.core.errors import ConvergenceError, InputError
@@ -40,7 +40,7 @@ def expressions(*names):
 
 
 def models(kind, *names):
-    return st.dictionaries(st.sampled_from(names), values).map(lambda parameters: build_model(kind, parameters))
+    return st.dictionaries(st.sampled_from(names), values).map(lambda parameters: model_from_card(kind, parameters))
 
 
 values = numbers | expressions('p', 'q')

@@ -1,0 +1,34 @@
+"""Opening a command's FILE, whatever its kind."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from pymor_mess.circuits.netlist.reader import read_netlist
+from pymor_mess.cli import options
+from pymor_mess.core.errors import InputError
+from pymor_mess.io.matrices.variables import is_matrix_file
+from pymor_mess.io.rom_file import is_saved_model, load_rom
+
+
+def open_input(path: Path, coefficients: list[str] | None, matrices: list[str] | None, ignore: list[str] | None) -> Any:
+    """A `Circuit`, a saved model, or the model of a matrix file."""
+    saved = path.is_file() and is_saved_model(path)
+    if not saved and is_matrix_file(path):
+        from pymor_mess.io.matrices.reader import read_lti
+
+        terms, names = options.assignments('--coefficient', coefficients), options.assignments('--matrix', matrices)
+        return read_lti(path, coefficients=terms or None, names=names or None, ignore=ignore or ())
+    if not path.exists():
+        raise InputError(f'there is no file {path}')
+    options.refuse('here: they are for matrix files', coefficient=coefficients, matrix=matrices, ignore=ignore)
+    return load_rom(path) if saved else read_netlist(path)
+
+
+def check_distinct(source: Path, outputs: Iterable[Path | None]) -> None:
+    """Refuse to write over the input, or two results to one file."""
+    seen = {source.resolve()}
+    for path in filter(None, outputs):
+        if path.resolve() in seen:
+            raise InputError(f'{path} is named twice: writing it would destroy another file of this command')
+        seen.add(path.resolve())

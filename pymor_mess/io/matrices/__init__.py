@@ -1,0 +1,1 @@
+"""Linear models in MATLAB, NumPy and Matrix Market files."""

@@ -1,0 +1,1 @@
+"""Component-wise POD and DEIM, and the structure-preserving reduction of drift-diffusion devices."""

@@ -1,0 +1,186 @@
+"""The structure-preserving reduction of drift-diffusion devices, and its place in their circuit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sps
+
+from pymor_mess.algorithms.basis import orthonormal_extension
+from pymor_mess.circuits.assembly import Assembler, Options
+from pymor_mess.circuits.devices.drift_diffusion.equilibrium import biased_states
+from pymor_mess.circuits.devices.drift_diffusion.fem import Discretisation
+from pymor_mess.circuits.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
+from pymor_mess.circuits.devices.drift_diffusion.tensors import Tensors, flux_coefficients
+from pymor_mess.circuits.groups import GROUND
+from pymor_mess.core.errors import InputError
+from pymor_mess.models.dae import DAEModel
+from pymor_mess.operators.banks import Devices
+from pymor_mess.operators.device import DeviceOperator
+from pymor_mess.reductors.componentwise.block_model import BlockSpace, block_model
+from pymor_mess.reductors.componentwise.modes import ComponentModes
+from pymor_mess.reductors.componentwise.semiconductors import Semiconductor
+from pymor_mess.reductors.projection.operator_projector import OperatorProjector
+from pymor_mess.reductors.training.candidate import Candidate
+from pymor_mess.solvers.equations import in_device_form
+from pymor_mess.solvers.scales import Unknowns, physical_unknowns
+
+# Each trusted voltage lies beyond the trained one by the smaller of these shares, and by a millivolt.
+_SHARE_OF_SWING, _SHARE_OF_BOUND, _LEAST_MARGIN = 0.05, 0.15, 1e-3
+# Directions in which the two carriers' bases differ by less than this are round-off.
+_DEPENDENT = 1e-9
+_RAMP_STEPS, _INJECTING_SHARE = 32, 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class CarrierBasis:
+    """A reduced device with its bases: Q for the `carriers`, and Y = (1, Z) for the `fluxes`."""
+
+    full: Semiconductor
+    reduced: ReducedDriftDiffusionDiode
+    carriers: np.ndarray
+    fluxes: np.ndarray
+
+    def fill(self, states: np.ndarray, coefficients: np.ndarray) -> None:
+        """Write the six fields into `states`, whose network part is set."""
+        mesh, rows = self.full.discretisation, self.full.rows
+        (a, b), voltages = np.split(coefficients, 2), self.full.voltage(states)
+        bias = voltages / mesh.constants.voltage_unit
+        states[rows['n']], states[rows['p']] = self.carriers @ a, self.carriers @ b
+        states[rows['g']] = self.fluxes @ np.vstack([-bias, (a - b) / mesh.constants.debye_squared])
+        states[rows['psi']] = mesh.potential(bias, states[rows['g']])
+        currents = flux_coefficients(self.reduced.data, np.column_stack([voltages, coefficients.T]).copy())
+        states[rows['jn']], states[rows['jp']] = self.fluxes @ currents
+
+
+class CarrierModes:
+    """The snapshots of one device, from which reduced devices of any accuracy are drawn."""
+
+    def __init__(self, full: Semiconductor, states: Sequence[np.ndarray], method: str) -> None:
+        self._full, mesh = full, full.discretisation
+        voltages = np.concatenate([[0.0], *map(full.voltage, states)])
+        ramps = _ramps(mesh, voltages, np.concatenate([full.voltage(run[:, :1]) for run in states]))
+        n, p = (
+            np.hstack([run[full.rows[field]] for run in states] + [ramp[mesh.rows[field]] for ramp in ramps])
+            for field in ('n', 'p')
+        )
+        self._carriers = [ComponentModes(snapshots, mesh.mass('n'), method) for snapshots in (n, p)]
+        self._rates = ComponentModes(mesh.recombination_change(n, p))
+        bounds = np.array([voltages.min(), voltages.max()])
+        margins = np.minimum(_SHARE_OF_SWING * np.ptp(bounds), _SHARE_OF_BOUND * abs(bounds)) + _LEAST_MARGIN
+        self._voltage_range = float(bounds[0] - margins[0]), float(bounds[1] + margins[1])
+
+    def reduce(self, tol: float, deim_tol: float | None) -> CarrierBasis:
+        """Without `deim_tol`, the recombination is evaluated in every cell."""
+        mesh = self._full.discretisation
+        carriers, fluxes, norms = _joint_bases(mesh, [modes.basis(tol) for modes in self._carriers])
+        weighted = mesh.widths[:, None] * carriers
+        cells, interpolation = np.arange(len(carriers)), weighted
+        if deim_tol is not None:
+            cells, lift = self._rates.interpolation(deim_tol)
+            interpolation = lift.T @ weighted
+        gradients, densities = np.column_stack([fluxes, mesh.gradient]), [*carriers.T, mesh.electrons, mesh.holes]
+        drift = np.array([fluxes.T @ (mesh.weighted_mass(density) @ gradients) for density in densities])
+        tensors = Tensors(
+            np.array(mesh.constants),
+            mesh.barriers,
+            norms,
+            drift[:-2].T,
+            drift[:, *np.tril_indices(len(norms))],
+            np.column_stack([mesh.electrons, mesh.holes, mesh.recombination, carriers])[cells],
+            interpolation,
+        )
+        reduced = ReducedDriftDiffusionDiode(tensors.packed(), self._voltage_range)
+        return CarrierBasis(self._full, reduced, carriers, fluxes)
+
+
+def _ramps(mesh: Discretisation, voltages: np.ndarray, starts: np.ndarray) -> list[np.ndarray]:
+    """Steady states that the basis needs besides the runs, from zero bias outwards."""
+    # The search for an operating point goes from equilibrium to a run's start.
+    ends = [0.0, *starts]
+    # A basis of depletion alone, with no injected carriers, tends to give an unstable device.
+    built_in = mesh.constants.voltage_unit * (mesh.mass('g') @ mesh.gradient).sum()
+    forward = built_in * voltages
+    if forward.min() < -(built_in**2) and forward.max() < _INJECTING_SHARE * built_in**2:
+        ends.append(_INJECTING_SHARE * built_in)
+    far = [bias for bias in (min(ends), max(ends)) if abs(bias) > _LEAST_MARGIN]
+    return [biased_states(mesh, np.linspace(0, bias, _RAMP_STEPS + 1)[1:]) for bias in far]
+
+
+def _joint_bases(mesh: Discretisation, bases: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Q, Y, and the diagonal of Y's mass matrix. Q is turned so that this matrix has nothing else."""
+    widths, mass = mesh.widths[:, None], mesh.mass('g')
+    carriers = orthonormal_extension(None, np.sqrt(widths) * np.hstack(bases), _DEPENDENT) / np.sqrt(widths)
+    integrals = np.vstack([np.zeros(carriers.shape[1]), np.cumsum(widths * carriers, axis=0)])
+    integrals -= mass.sum(axis=0) @ integrals
+    norms, rotation = np.linalg.eigh(integrals.T @ (mass @ integrals))
+    fluxes = np.column_stack([np.ones(len(integrals)), integrals @ rotation])
+    return carriers @ rotation, fluxes, np.append(1.0, norms)
+
+
+def replace_devices(projector: OperatorProjector, bases: Sequence[CarrierBasis]) -> Candidate:
+    """The same network around the reduced devices. Its unknowns come first in the state."""
+    fom = projector.model
+    fields = np.concatenate([rows for basis in bases for rows in basis.full.rows.values()])
+    network = np.setdiff1d(np.arange(fom.order), fields)
+    mna = Assembler(map(str, network), {}, Options())
+    modes = []
+    for basis in bases:
+        terminals = basis.full.plus, basis.full.minus, basis.full.branch
+        places = (GROUND if row == GROUND else int(np.searchsorted(network, row)) for row in terminals)
+        modes.append(basis.reduced.stamp_states(mna, basis.full.name, *places))
+    order = len(mna.names)
+    lift = sps.csr_array((np.ones(len(network)), (network, np.arange(len(network)))), (fom.order, order))
+    _check_separable(fom, fields)
+
+    # What a terminal current's row reads of the fields drops out here, and comes back with the reduced device.
+    outside = fom.operator.devices.output_owners[np.flatnonzero(abs(lift.T @ _scatters(fom)).sum(axis=0))]
+    kept, entries = fom.operator.devices.subset(outside)
+    charge, current = mna.operators()
+    gather = sps.vstack([sps.csr_array(kept.gather @ lift), current.devices.gather], format='csr')
+    devices = Devices(kept.banks + current.devices.banks, gather, np.append(kept.offset, current.devices.offset))
+
+    def joined(full: DeviceOperator, reduced: DeviceOperator) -> DeviceOperator:
+        scatter = lift.T @ full.scatter[:, entries] if full.uses_devices else sps.csr_array((order, len(entries)))
+        matrix = full.matrix.map(lambda term: sps.csr_array(lift.T @ term @ lift)) + reduced.matrix
+        offset = full.offset and full.offset.map(lambda vector: lift.T @ vector)
+        scatter = sps.hstack([sps.csr_array(scatter), reduced.scatter], format='csr')
+        return DeviceOperator(matrix, devices, scatter, offset, name=full.name)
+
+    def reconstruct(states: np.ndarray) -> np.ndarray:
+        full = np.empty((fom.order, states.shape[1]))
+        full[network] = states[: len(network)]
+        for basis, rows in zip(bases, modes, strict=True):
+            basis.fill(full, states[rows])
+        return full
+
+    identity = sps.eye_array(fom.order, format='csr')
+    coordinates = [
+        sps.csr_array(basis.carriers.T * basis.full.discretisation.widths) @ identity[basis.full.rows[field]]
+        for basis in bases
+        for field in ('n', 'p')
+    ]
+    own, added = physical_unknowns(fom).subset(network), mna.unknowns().subset(np.arange(len(network), order))
+    kinds = np.append(own.kinds, len(own.quantities) + added.kinds)
+    rom = block_model(
+        projector,
+        BlockSpace(lift, np.zeros(fom.order), sps.vstack([identity[network], *coordinates], format='csr')),
+        joined(fom.charge, charge),
+        joined(fom.operator, current),
+        Unknowns(own.quantities + added.quantities, kinds, (*own.names, *added.names)),
+    )
+    return Candidate(rom, reconstruct, {'device_states': {basis.full.name: basis.reduced.order for basis in bases}})
+
+
+def _scatters(fom: DAEModel) -> Any:
+    return sum(abs(part.scatter) for part in (fom.operator, fom.charge) if part.uses_devices)
+
+
+def _check_separable(fom: DAEModel, fields: np.ndarray) -> None:
+    advice = 'pass structure_preserving=False'
+    output = fom.output_functional
+    if not in_device_form(fom.charge, fom.operator) or (fom.dim_output and not isinstance(output, DeviceOperator)):
+        raise InputError(f'the structure-preserving form needs the operators of an assembled circuit: {advice}')
+    if fom.dim_output and np.isin(output.restricted(np.arange(fom.dim_output))[1], fields).any():
+        raise InputError(f'an output reads a field inside a device, which the reduced device lacks: {advice}')

@@ -1,0 +1,207 @@
+"""Component-wise POD and DEIM, after Hinze et al., "Towards parametric model order reduction for nonlinear PDE systems
+in networks"."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sps
+from pymor.algorithms.to_matrix import to_matrix
+from pymor.core.base import BasicObject
+from pymor.operators.interface import Operator
+from pymor.vectorarrays.numpy import NumpyVectorSpace
+
+from pymor_mess.algorithms.output_error import output_error
+from pymor_mess.circuits.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
+from pymor_mess.core.arrays import as_columns
+from pymor_mess.core.checks import abridged, check_choice, check_fraction
+from pymor_mess.core.errors import AccuracyWarning, ConvergenceError, InputError
+from pymor_mess.models.conversion import as_dae_model
+from pymor_mess.models.dae import DAEModel
+from pymor_mess.reductors.componentwise.block_projection import BlockProjector
+from pymor_mess.reductors.componentwise.carrier_projection import CarrierModes, replace_devices
+from pymor_mess.reductors.componentwise.semiconductors import choose, find_semiconductors
+from pymor_mess.reductors.training.candidate import Candidate
+from pymor_mess.reductors.training.runs import TrainingRun, checked_training_set, runs_of
+from pymor_mess.reductors.training.snapshots import run_with_every_step
+
+# Recombination hardly shows in a transient, so its interpolation may be this much coarser than the bases.
+_RECOMBINATION_SLACK, _COARSEST_RECOMBINATION = 100.0, 1e-3
+_POOR_ERROR = 1e-2
+_COMPARED_TIMES = 1001
+
+
+class ComponentwisePODReductor(BasicObject):
+    """Reduces each component of the state with a basis of its own. All other unknowns and their equations stay.
+
+    Parameters
+    ----------
+    fom
+        A `DAEModel` or an `InstationaryModel` on NumPy vectors, in which equation i belongs to unknown i.
+    training_set
+        Parameter values at which `fom` is simulated for snapshots. The default is the nominal.
+    components
+        The unknowns of each component, by name, as indices or a slice. The default is the six fields of each
+        drift-diffusion device, named like `'psi(d1)'`: psi, n, p, g, jn and jp.
+    products
+        The mass matrix of each component, by name. The default is the Euclidean product, or the L2 product of a field.
+    basis
+        `'pod'` or `'mess'`.
+    structure_preserving
+        For drift-diffusion devices: one basis for both carriers, its antiderivatives for the fluxes, and DEIM for the
+        recombination alone. `False` gives each of the six fields a basis, which often does not converge.
+
+    Attributes
+    ----------
+    training_error
+        The largest output error of the last model from `reduce` on the training set, as `output_error` measures it.
+    """
+
+    def __init__(
+        self,
+        fom: Any,
+        training_set: Any = None,
+        *,
+        components: Mapping[str, Any] | None = None,
+        products: Mapping[str, Any] | None = None,
+        basis: str = 'pod',
+        structure_preserving: bool = True,
+    ) -> None:
+        check_choice('basis', basis, ('pod', 'mess'))
+        self.fom, self._model, self._basis = fom, as_dae_model(fom), basis
+        space = self._model.solution_space
+        if not isinstance(space, NumpyVectorSpace) or self._model.operator.range != space:
+            raise InputError(f'{fom.name} needs NumPy vectors, and an equation for each unknown, to be split')
+        self.training_set = checked_training_set(training_set)
+        self._devices = find_semiconductors(self._model)
+        self._structured = structure_preserving and components is None
+        masses = {}
+        if components is None:
+            if not self._devices:
+                raise InputError(f'{fom.name} has no drift-diffusion device: name its blocks with components=')
+            if products and self._structured:
+                raise InputError('products apply only with components=, or with structure_preserving=False')
+            fields = [(device, field) for device in self._devices.values() for field in device.rows]
+            components = {f'{field}({device.name})': device.rows[field] for device, field in fields}
+            masses = {f'{field}({device.name})': device.discretisation.mass(field) for device, field in fields}
+        self.components = _checked_components(components, space.dim)
+        self.products = masses | _checked_products(products or {}, self.components)
+        self.training_error: float | None = None
+        self._reconstructions: dict[int, Callable[[np.ndarray], np.ndarray]] = {}
+        self._carrier_modes: dict[str, CarrierModes] = {}
+
+    def reduce(
+        self, tol: float = 1e-5, *, deim: bool = True, deim_tol: float | None = None, check: bool = True
+    ) -> DAEModel:
+        """Return the reduced model. Its state starts with the unknowns that stay.
+
+        Parameters
+        ----------
+        tol
+            Bound on each basis' lack of information: the relative root mean square error of its snapshots.
+        deim, deim_tol
+            Whether to interpolate the nonlinear terms, and the same bound for their bases. The default is `tol` / 100,
+            and for a structure-preserving device's recombination 100 `tol`, but at most 1e-3.
+        check
+            Whether to run the model on the training set. That sets `training_error`, warns if it exceeds 1 %, and
+            raises `ConvergenceError` for a model that fails.
+        """
+        candidate, self.training_error = self._candidate(tol, deim, deim_tol), None
+        self._reconstructions[candidate.rom.order] = candidate.reconstruct
+        if check:
+            self._check(candidate.rom, tol)
+        return candidate.rom
+
+    def reduce_device(self, name: str | None = None, tol: float = 1e-5) -> ReducedDriftDiffusionDiode:
+        """The structure-preserving reduction of one drift-diffusion device, as an element for any circuit.
+
+        It comes from `reduce(tol)`, and so is checked in its training circuit.
+        """
+        name = choose(self._devices, name).name
+        if not self._structured:
+            raise InputError('only the structure-preserving form gives a device that stands on its own')
+        return ReducedDriftDiffusionDiode.of(self.reduce(tol), name)
+
+    def reconstruct(self, u: Any) -> Any:
+        """The full states for states of a model from `reduce`."""
+        if u.dim not in self._reconstructions:
+            raise InputError(f'no reduced model has dimension {u.dim}: call reduce() before reconstruct()')
+        return self._model.solution_space.from_numpy(self._reconstructions[u.dim](u.to_numpy()))
+
+    def modes(self, component: str, tol: float = 1e-5) -> Any:
+        """The basis of one component's centred snapshots, as a VectorArray that is orthonormal in its product."""
+        check_choice('component', component, self.components)
+        return NumpyVectorSpace.from_numpy(self._projector.basis(component, check_fraction('tol', tol)).copy())
+
+    def _candidate(self, tol: float, deim: bool = True, deim_tol: float | None = None) -> Candidate:
+        tol = check_fraction('tol', tol)
+        default = min(_RECOMBINATION_SLACK * tol, _COARSEST_RECOMBINATION) if self._structured else tol / 100
+        deim_tol = check_fraction('deim_tol', default if deim_tol is None else deim_tol) if deim else None
+        if not self._structured:
+            return self._projector.reduce(tol, deim_tol)
+        for name, device in self._devices.items():
+            if name not in self._carrier_modes:
+                self._carrier_modes[name] = CarrierModes(device, [run.states for run in self._runs], self._basis)
+        return replace_devices(self._projector, [modes.reduce(tol, deim_tol) for modes in self._carrier_modes.values()])
+
+    @cached_property
+    def _runs(self) -> Sequence[TrainingRun]:
+        return runs_of(self._comparable(self._model), self.training_set, run_with_every_step)
+
+    @cached_property
+    def _projector(self) -> BlockProjector:
+        return BlockProjector(self._model, self._runs, self.components, self.products, self._basis)
+
+    @staticmethod
+    def _comparable(model: DAEModel) -> DAEModel:
+        """Two models under error control take different steps."""
+        fixed = model.num_values or getattr(model.time_stepper, 'control', True) is None
+        return model if fixed else model.with_(num_values=_COMPARED_TIMES)
+
+    def _check(self, rom: DAEModel, tol: float) -> None:
+        form = f'the reduced model with {rom.order} unknowns for tol = {tol:g}'
+        advice = 'lower tol'
+        if not self._structured:
+            advice = 'separate bases need not give a stable model: try another tol, or deim=False'
+            advice += ', or the default structure-preserving form' if self._devices else ''
+        errors = []
+        for run in self._runs:
+            try:
+                data = self._comparable(rom).record(run.mu, solution=not rom.dim_output)
+            except ConvergenceError as error:
+                cause = str(error).removesuffix('; use more steps, or error control')
+                raise ConvergenceError(f'{form} fails on its own training run ({cause}); {advice}') from None
+            output = data['output'] if rom.dim_output else as_columns(self.reconstruct(data['solution']))
+            errors.append(output_error(run.output, output, rom.output_names))
+        self.training_error = max(errors)
+        if self.training_error > _POOR_ERROR:
+            message = f'{form} has an error of {self.training_error:.2g} on its own training runs; {advice}'
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+
+
+def _checked_components(components: Mapping[str, Any], dim: int) -> dict[str, np.ndarray]:
+    if not isinstance(components, Mapping) or not components:
+        raise InputError(f'components must map names to unknowns, got {components!r}')
+    checked, owners = {}, np.zeros(dim, int)
+    for name, rows in components.items():
+        rows = np.arange(dim)[rows] if isinstance(rows, slice) else np.asarray(rows)
+        if rows.ndim != 1 or rows.dtype.kind not in 'iu' or not len(rows) or rows.min() < 0 or rows.max() >= dim:
+            raise InputError(f'component {name!r} must be a slice, or indices from 0 to {dim - 1}, and not empty')
+        checked[name] = rows.astype(int)
+        owners += np.bincount(checked[name], minlength=dim)
+        if owners.max() > 1:
+            raise InputError(f'component {name!r} repeats unknown {owners.argmax()}: components must not overlap')
+    return checked
+
+
+def _checked_products(products: Mapping[str, Any], components: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    if unknown := sorted(set(products) - set(components)):
+        raise InputError(f'there is a product but no component for {abridged(unknown)}')
+    checked = {}
+    for name, product in products.items():
+        matrix = checked[name] = sps.csr_array(to_matrix(product) if isinstance(product, Operator) else product)
+        if matrix.shape != (len(components[name]),) * 2 or abs(matrix - matrix.T).max() > 1e-12 * abs(matrix).max():
+            raise InputError(f'the product of {name!r} must be a symmetric matrix of size {len(components[name])}')
+    return checked

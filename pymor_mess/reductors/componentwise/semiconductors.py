@@ -1,0 +1,89 @@
+"""The drift-diffusion devices within an assembled model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sps
+
+from pymor_mess.circuits.devices.drift_diffusion.fem import DRIFT_DIFFUSION_CELL, Discretisation, unknown_name
+from pymor_mess.circuits.devices.junction import ELEMENTARY_CHARGE
+from pymor_mess.circuits.groups import GROUND
+from pymor_mess.core.arrays import as_columns
+from pymor_mess.core.checks import chosen_name
+from pymor_mess.core.errors import InputError
+from pymor_mess.models.dae import DAEModel
+
+
+@dataclass(frozen=True, eq=False)
+class Semiconductor:
+    """One device's equations, and the model's unknowns for its fields, its nodes and its current."""
+
+    name: str
+    discretisation: Discretisation
+    rows: dict[str, np.ndarray]
+    plus: int
+    minus: int
+    branch: int
+
+    def voltage(self, states: np.ndarray) -> np.ndarray:
+        """From anode to cathode, for each column of `states`."""
+        plus, minus = (0 * states[0] if node == GROUND else states[node] for node in (self.plus, self.minus))
+        return plus - minus
+
+
+def find_semiconductors(model: Any) -> dict[str, Semiconductor]:
+    """The model's drift-diffusion devices that are not reduced, by name."""
+    devices, unknowns = getattr(model.operator, 'devices', None), getattr(model, 'unknowns', None)
+    if devices is None or unknowns is None or unknowns.view is not None:
+        return {}
+    banks = [bank for bank in devices.banks if bank.law is DRIFT_DIFFUSION_CELL]
+    index = {name: row for row, name in enumerate(unknowns.names)} if banks else {}
+    found = {}
+    for bank in banks:
+        name = bank.names[0]
+        if (first := index.get(unknown_name('psi', name, 0))) is None:
+            continue
+        discretisation = Discretisation.of_bank(bank)
+        rows = {field: first + local for field, local in discretisation.rows.items()}
+        # Only the boundary condition at the anode reads the network.
+        condition = sps.csr_array(model.operator.matrix.terms[0][rows['g'][:1]]).toarray()[0]
+        condition[first : rows['jp'][-1] + 1] = 0
+        plus, minus = (int(np.append(np.flatnonzero(sign * condition > 0), GROUND)[0]) for sign in (1, -1))
+        found[name] = Semiconductor(name, discretisation, rows, plus, minus, index[f'i({name})'])
+    return found
+
+
+def choose(devices: dict[str, Any], name: str | None) -> Any:
+    """The entry for a device's name, which may be left out if there is only one."""
+    if not devices:
+        raise InputError('the model has no drift-diffusion device that is not yet reduced')
+    return devices[chosen_name('drift-diffusion devices', devices, name)]
+
+
+def semiconductor_fields(fom: DAEModel, U: Any, name: str | None = None) -> dict[str, np.ndarray]:
+    """The fields of a drift-diffusion device in SI units, with a column for each state in `U`.
+
+    Returns
+    -------
+    At the cells' `centres`: the `potential`, which is 0 where the semiconductor is intrinsic at zero bias and is fixed
+    at the cathode, and the densities of `electrons` and `holes`. At the `nodes`: the electric `field`, and the
+    densities of the `electron_current` and the `hole_current`.
+    """
+    device, states = choose(find_semiconductors(fom), name), as_columns(U)
+    if len(states) != fom.order:
+        raise InputError(f'the states have dimension {len(states)}, the model has {fom.order}: reconstruct them first')
+    mesh, c = device.discretisation, device.discretisation.constants
+    psi, n, p, g, jn, jp = (states[rows] for rows in device.rows.values())
+    nodes = c.length_unit * np.append(0, np.cumsum(mesh.widths))
+    current_density = ELEMENTARY_CHARGE * c.density_unit * c.length_unit / c.time_unit
+    return {
+        'nodes': nodes,
+        'centres': (nodes[:-1] + nodes[1:]) / 2,
+        'potential': c.voltage_unit * (psi + mesh.potential(c.anode_potential, mesh.gradient)[:, None]),
+        'electrons': c.density_unit * (n + mesh.electrons[:, None]),
+        'holes': c.density_unit * (p + mesh.holes[:, None]),
+        'field': -c.voltage_unit / c.length_unit * (g + mesh.gradient[:, None]),
+        'electron_current': current_density * jn,
+        'hole_current': current_density * c.mobility_ratio * jp,
+    }

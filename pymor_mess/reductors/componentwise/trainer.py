@@ -1,0 +1,49 @@
+"""Component-wise POD for `reduce_model`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from pymor_mess.core.arrays import as_columns
+from pymor_mess.core.errors import InputError
+from pymor_mess.models.dae import DAEModel
+from pymor_mess.reductors.componentwise.reductor import ComponentwisePODReductor
+from pymor_mess.reductors.componentwise.semiconductors import find_semiconductors
+from pymor_mess.reductors.training.candidate import Candidate
+from pymor_mess.reductors.training.runs import TrainingRun
+from pymor_mess.reductors.training.snapshots import run_with_every_step
+from pymor_mess.reductors.training.trainer import Trainer
+
+_RESIDUAL_TIMES = 64
+
+
+class ComponentwisePODTrainer(Trainer):
+    """The structure-preserving reduction of a circuit's drift-diffusion devices, for `reduce_model`."""
+
+    name = 'pod'
+
+    def __init__(self, fom: DAEModel, tol: float) -> None:
+        super().__init__(fom, tol)
+        self._devices = find_semiconductors(fom)
+        if not self._devices:
+            raise InputError(f"the method 'pod' reduces drift-diffusion devices, and {fom.name} has none")
+
+    def simulate(self, mu: Any) -> TrainingRun:
+        return run_with_every_step(self.fom, mu)
+
+    def candidates(self, runs: Sequence[TrainingRun]) -> Iterator[Candidate]:
+        reductor, order = ComponentwisePODReductor(self.fom, list(runs)), 0
+        for tol in np.geomspace(min(3 * self.tol, 3e-4), min(1e-3 * self.tol, 1e-8), 14):
+            candidate = reductor._candidate(tol)
+            if candidate.rom.order > order:
+                order, candidate.details['lack_of_information'] = candidate.rom.order, float(tol)
+                yield candidate
+
+    def residual(self, candidate: Candidate, mu: Any) -> np.ndarray:
+        """Those of the electrons' and the holes' flux equations. The others hold exactly, but for the recombination."""
+        states = as_columns(candidate.rom.record(mu, solution=True)['solution'])
+        full = candidate.reconstruct(states[:, :: max(states.shape[1] // _RESIDUAL_TIMES, 1)])
+        values = self.fom.operator.apply(self.fom.solution_space.from_numpy(full), self.fom.complete(mu).at_time(0.0))
+        rows = (np.concatenate([device.rows[flux] for device in self._devices.values()]) for flux in ('jn', 'jp'))
+        return np.array([np.linalg.norm(values.to_numpy()[block]) for block in rows]) / np.sqrt(full.shape[1])

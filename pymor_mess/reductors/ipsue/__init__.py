@@ -1,0 +1,1 @@
+"""IPSUE: greedy interpolation of transfer functions, with a learned error estimator."""

@@ -1,0 +1,86 @@
+"""A model as IPSUE sees it, and the way back from a basis to a model of the same kind."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pymor.models.iosys import LTIModel, PHLTIModel, SecondOrderModel
+from pymor.operators.constructions import IdentityOperator, ZeroOperator
+
+from pymor_mess.core.errors import PymorMessWarning
+from pymor_mess.models.dae import DAEModel
+from pymor_mess.models.linear import band_limited
+from pymor_mess.models.linear.affine_system import AffineSystem
+from pymor_mess.models.linear.labels import Labels, parameter_values
+from pymor_mess.operators.affine_sums import AffineSum
+from pymor_mess.operators.coefficients import parameter_of
+from pymor_mess.reductors.ipsue.circuits import circuit_labels, circuit_to_lti
+from pymor_mess.reductors.ipsue.domain import entry_ranges
+
+# For each kind of model: its reduced type, and the operators projected on both sides, the left, the right, and not.
+_KINDS = (
+    (PHLTIModel, band_limited.ReducedPHLTIModel, 'J R E', 'G P', '', 'S N'),
+    (LTIModel, band_limited.ReducedLTIModel, 'A E', 'B', 'C', 'D'),
+    (SecondOrderModel, band_limited.ReducedSecondOrderModel, 'M E K', 'B', 'Cp Cv', 'D'),
+    (object, band_limited.ReducedTransferFunction, 'K dK', 'B dB', 'C dC', 'D dD'),
+)
+_LTI_DEFAULTS = {'E': IdentityOperator, 'D': ZeroOperator}
+
+
+class Problem:
+    """`fom` as a pyMOR `model` with its `labels`, and as a `system` of the parameters that stay free.
+
+    `ranges` are those of the parameters' entries that were given one. The other parameters are `fixed`, where `mu` or
+    the model has a value for them.
+    """
+
+    def __init__(self, fom: Any, parameter_ranges: Any, mu: Any) -> None:
+        self.model = fom
+        circuit = isinstance(fom, DAEModel)
+        if circuit:
+            self.model = circuit_to_lti(fom)
+        elif isinstance(fom, PHLTIModel):
+            self.model = fom.to_berlin_form()  # in which a Galerkin projection keeps the structure
+        system = AffineSystem.of(self.model)
+        sizes = fom.parameters if circuit else system.sizes
+        ranges = entry_ranges(parameter_ranges, sizes)
+        varied = set(map(parameter_of, ranges))
+        nominal = fom.nominal if circuit else Labels.of(fom).nominal
+        values = parameter_values(sizes, mu, nominal, complete=False)
+        fixed = (values.keys() & system.sizes.keys()) - varied
+        self.fixed = {name: values[name] for name in sorted(fixed)}
+        self.system = system.frozen(self.fixed)
+        self.ranges = {entry: ends for entry, ends in ranges.items() if parameter_of(entry) in self.system.sizes}
+        labels = circuit_labels(fom) if circuit else Labels.of(fom)
+        self.labels = replace(
+            labels, nominal={name: values[name] for name in values if name in self.system.sizes}, fixed=self.fixed
+        )
+
+    def reduced_model(self, basis: np.ndarray, training: band_limited.Training) -> Any:
+        """The Galerkin projection of the model on `basis`."""
+        model, sizes = self.model, self.system.sizes
+        kind, *sides = next(row[1:] for row in _KINDS if isinstance(model, row[0]))
+        projections = (lambda M: basis.T @ (M @ basis), lambda M: basis.T @ M, lambda M: M @ basis, lambda M: M)
+        arguments: dict[str, Any] = {}
+        for names, projection in zip(sides, projections, strict=True):
+            for name in names.split():
+                operator = getattr(model, name)
+                default = isinstance(model, LTIModel) and isinstance(operator, _LTI_DEFAULTS.get(name, ()))
+                if operator is not None and not default:
+                    arguments[name] = AffineSum.of(operator).frozen(self.fixed).map(projection).operator(sizes)
+        if kind is band_limited.ReducedTransferFunction:
+            arguments |= {'dim_input': model.dim_input, 'dim_output': model.dim_output, 'parameters': sizes}
+        elif getattr(model, 'T', None) is not None:
+            arguments |= _transient_settings(model)
+        return kind(**arguments, sampling_time=model.sampling_time, error_estimator=training, name=model.name)
+
+
+def _transient_settings(model: Any) -> dict[str, Any]:
+    if model.initial_data.parametric or model.initial_data.as_range_array().norm().any():
+        message = 'IPSUE reduces the transfer function, so the reduced model has no initial data and no end time'
+        warnings.warn(message, PymorMessWarning, stacklevel=4)
+        return {}
+    return {'T': model.T, 'time_stepper': model.time_stepper, 'num_values': model.num_values}

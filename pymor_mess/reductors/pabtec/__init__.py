@@ -1,0 +1,1 @@
+"""PABTEC: passivity-preserving balanced truncation of RLC networks."""

@@ -1,0 +1,1 @@
+"""Galerkin and GNAT, with gappy sampling of the nonlinear terms."""

@@ -1,0 +1,45 @@
+"""Galerkin projection with gappy sampling of the nonlinear terms."""
+
+from typing import Any
+
+from pymor_mess.models.dae import DAEModel
+from pymor_mess.reductors.projection.operator_projector import Trial
+from pymor_mess.reductors.projection.reductor import ProjectionReductor
+
+
+class GalerkinReductor(ProjectionReductor):
+    """Seeks x in x0 + span(RB) with a residual orthogonal to `RB`; x0 is the first training run's initial state.
+
+    Linear terms are projected exactly, which keeps a passive circuit passive. Nonlinear terms are fitted to a sample of
+    their entries, or of the devices.
+
+    Parameters
+    ----------
+    fom
+        A `DAEModel` or an `InstationaryModel`.
+    RB
+        Any basis, such as from `mess` or pyMOR's `pod`.
+    training_set
+        Parameter values at which `fom` is simulated for snapshots of the nonlinear terms. The default is the nominal.
+    modes, samples
+        The size of the nonlinear terms' basis, by default twice that of `RB`, and the number of entries evaluated, by
+        default twice the modes. Equal numbers give DEIM.
+    sampling
+        `False` evaluates the nonlinear terms in full.
+    """
+
+    def __init__(
+        self,
+        fom: Any,
+        RB: Any,
+        training_set: Any = None,
+        *,
+        modes: int | None = None,
+        samples: int | None = None,
+        sampling: bool = True,
+    ) -> None:
+        super().__init__(fom, RB, training_set, modes, samples)
+        self.sampling = sampling
+
+    def _reduce(self, trial: Trial, modes: int, samples: int) -> DAEModel:
+        return self._assemble(trial, trial.basis.T, self._projector.sample(modes, samples) if self.sampling else None)

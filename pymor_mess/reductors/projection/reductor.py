@@ -1,0 +1,130 @@
+"""What GNAT and Galerkin share: the trial space x0 + span(V), the training data, and putting the model together."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sps
+from pymor.core.base import BasicObject
+from pymor.vectorarrays.interface import VectorArray
+
+from pymor_mess.algorithms.gappy import select_samples
+from pymor_mess.core.arrays import as_columns
+from pymor_mess.core.checks import check_count
+from pymor_mess.core.errors import InputError
+from pymor_mess.models.conversion import as_dae_model
+from pymor_mess.models.dae import DAEModel
+from pymor_mess.operators.device import DeviceOperator
+from pymor_mess.reductors.projection.device_projector import DeviceProjector
+from pymor_mess.reductors.projection.operator_projector import OperatorProjector, Trial
+from pymor_mess.reductors.training.runs import TrainingRun, checked_training_set, runs_of, state_scales
+from pymor_mess.reductors.training.snapshots import training_run
+from pymor_mess.solvers.equations import in_device_form
+from pymor_mess.solvers.scales import Unknowns, physical_unknowns
+
+SNAPSHOT_TOL = 1e-4
+_MOST_WATCHED_OUTPUTS, _CANDIDATES_PER_MODE = 32, 50
+_LEADER_TIMES = 24
+
+
+class ProjectionReductor(BasicObject):
+    """Base of `GNATReductor` and `GalerkinReductor`."""
+
+    def __init__(self, fom: Any, RB: Any, training_set: Any, modes: int | None, samples: int | None) -> None:
+        self.fom, self._model = fom, as_dae_model(fom)
+        if not isinstance(RB, VectorArray) or RB not in fom.solution_space:
+            raise InputError(f'RB must be a VectorArray in {fom.solution_space}, got {getattr(RB, "space", type(RB))}')
+        check_finite_basis(RB)
+        self.bases = {'RB': RB.copy()}
+        if not len(RB):  # nothing moved in training; a model needs an unknown all the same
+            self.bases['RB'] = RB.space.ones()
+        self.modes = None if modes is None else check_count('modes', modes)
+        self.samples = None if samples is None else check_count('samples', samples)
+        if self.modes and self.samples and self.samples < self.modes:
+            raise InputError(f'{samples} samples are too few for {modes} modes')
+        self.training_set = checked_training_set(training_set)
+
+    def reduce(self, dims: Any = None) -> DAEModel:
+        """Return the reduced model for the first `dims` basis vectors; by default for all."""
+        RB = self.bases['RB']
+        dim = dims.get('RB') if isinstance(dims, dict) else dims
+        dim = len(RB) if dim is None else check_count('the reduced dimension', dim)
+        if dim > len(RB):
+            raise InputError(f'the basis has {len(RB)} vectors, not {dim}')
+        trial = Trial(RB[:dim], np.ascontiguousarray(as_columns(RB[:dim])), self._runs[0].states[:, 0], self._scales)
+        modes = self.modes or (max(self.samples // 2, 1) if self.samples else max(2 * dim, 8))
+        return self._reduce(trial, modes, self.samples or 2 * modes)
+
+    def reconstruct(self, u: Any, basis: str = 'RB') -> Any:
+        """The full states x0 + V u."""
+        return self.bases[basis][: u.dim].lincomb(u.to_numpy()) + self._origin
+
+    def sharing_training_data(self, other: 'ProjectionReductor | None') -> 'ProjectionReductor':
+        """Reuse the analysis of the snapshots from a reductor with the same model and training set. Returns self."""
+        if other is not None:
+            self.__dict__.update(_runs=other._runs, _scales=other._scales, _projector=other._projector)
+        return self
+
+    def _reduce(self, trial: Trial, modes: int, samples: int) -> DAEModel:
+        raise NotImplementedError
+
+    @cached_property
+    def _runs(self) -> Sequence[TrainingRun]:
+        return runs_of(self._model, self.training_set, partial(training_run, tol=SNAPSHOT_TOL))
+
+    @cached_property
+    def _origin(self) -> Any:
+        return self._model.solution_space.from_numpy(self._runs[0].states[:, :1].copy())
+
+    @cached_property
+    def _scales(self) -> np.ndarray:
+        return state_scales(self._model, self._runs)
+
+    @cached_property
+    def _projector(self) -> OperatorProjector:
+        model = self._model
+        compiled = in_device_form(model.charge, model.operator, model.input_operator, model.rhs)
+        return (DeviceProjector if compiled else OperatorProjector)(model, self._runs)
+
+    def _assemble(self, trial: Trial, left: Any, sample: Any) -> DAEModel:
+        """The model whose equations are `left` times the full ones, with the nonlinear parts from `sample`."""
+        model, projector = self._model, self._projector
+        charge, operator = projector.equations(trial, left, sample)
+        return projector.reduced_model(
+            left,
+            operator=operator,
+            charge=charge,
+            initial_data=model.initial_data and projector.initial_data(trial),
+            dc=projector.dc_settings(trial, left),
+            output_functional=projector.composed(model.output_functional, trial),
+            unknowns=self._watched_unknowns(trial),
+        )
+
+    def _watched_unknowns(self, trial: Trial) -> Unknowns:
+        """A sample of the full unknowns on which step control and Newton's method decide as the full model's do."""
+        unknowns = physical_unknowns(self._model)
+        scaled = trial.scaled_basis()
+        # Picking among all rows of a large model would take longer than projecting it.
+        leverages = np.einsum('ij,ij->i', scaled, scaled) * np.random.default_rng(0).random(len(scaled))
+        ranked = np.argsort(-leverages)
+        kinds = np.unique(unknowns.kinds)
+        most = _CANDIDATES_PER_MODE * scaled.shape[1]
+        pool = np.concatenate([ranked[unknowns.kinds[ranked] == kind][:most] for kind in kinds])
+        rows: list[Any] = [pool[select_samples(scaled[pool], min(2 * scaled.shape[1], len(pool)))]]
+        # The largest unknown of each kind sets that kind's scale, and which one it is changes as the run goes on.
+        for run in self._runs:
+            picked = np.unique(np.geomspace(1, run.states.shape[1], _LEADER_TIMES).astype(int)) - 1
+            for members in (np.flatnonzero(unknowns.kinds == kind) for kind in kinds):
+                rows.append(members[abs(run.states[np.ix_(members, picked)]).argmax(axis=0)])
+        output = self._model.output_functional
+        if isinstance(output, DeviceOperator) and output.matrix.sparse:
+            rows.append(sps.csr_array(output.matrix.terms[0]).indices[:_MOST_WATCHED_OUTPUTS])
+        watched = np.unique(np.concatenate(rows)).astype(int)
+        part = unknowns.subset(watched)
+        return Unknowns(part.quantities, part.kinds, part.names, trial.basis[watched], trial.origin[watched])
+
+
+def check_finite_basis(RB: Any) -> None:
+    if not (finite := np.isfinite(RB.norm())).all():
+        raise InputError(f'basis vector {np.argmin(finite)} holds NaN or infinity')

@@ -1,0 +1,1 @@
+"""What all time-domain methods share: training runs, sizing, greedy sampling and validation."""

@@ -1,0 +1,98 @@
+"""Training runs: one simulation of the full model, with the snapshots that a collector keeps."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from pymor_mess.core.arrays import as_columns
+from pymor_mess.core.errors import InputError
+from pymor_mess.core.stopwatch import Stopwatch
+from pymor_mess.models.dae import DAEModel
+from pymor_mess.solvers.scales import physical_unknowns
+from pymor_mess.timestepping.interface import Steps
+
+# An unknown that moves less than this share of the most active one of its kind is scaled as if it moved that much.
+_QUIET_SHARE = 0.1
+
+
+@dataclass(eq=False)
+class TrainingRun:
+    """One simulation of the full model. It travels between processes, so it holds arrays and no trajectory.
+
+    `output` is the model's own. The columns of `states` are the kept snapshots, at `state_times`; the first is x(0).
+    `peaks` holds the largest |x(t) - x(0)| of each unknown, and `steps` the number of time steps. For a model without
+    outputs, `output` holds the states.
+    """
+
+    mu: Any
+    output: np.ndarray
+    states: np.ndarray
+    state_times: np.ndarray
+    peaks: np.ndarray
+    seconds: float
+    steps: int = 0
+
+
+class Collector(Protocol):
+    """Picks snapshots from a stream of steps."""
+
+    def offer(self, times: np.ndarray, states: np.ndarray, seen: int) -> None:
+        """Take a block of states, as columns, which follows `seen` earlier ones."""
+
+    def kept(self) -> list[tuple[float, np.ndarray]]:
+        """Hand over the times and the states that were kept, the initial one first."""
+
+
+def collected_run(fom: DAEModel, mu: Any, collector: Collector) -> TrainingRun:
+    """Simulate once. The time that the collector takes does not count as the model's."""
+    low, high = np.full(fom.order, np.inf), np.full(fom.order, -np.inf)
+    seen, overhead = 0, 0.0
+
+    def observe(steps: Steps) -> None:
+        nonlocal seen, overhead
+        with Stopwatch() as watch:
+            states = as_columns(steps.states)
+            np.minimum(low, states.min(axis=1), out=low)
+            np.maximum(high, states.max(axis=1), out=high)
+            collector.offer(steps.times, states, seen)
+        seen, overhead = seen + len(steps.times), overhead + watch.seconds
+
+    with Stopwatch() as watch:
+        data = fom.record(mu, solution=not fom.dim_output, observer=observe)
+    output = data['output'] if fom.dim_output else as_columns(data['solution'])
+    kept = collector.kept()
+    times, states = np.array([t for t, _ in kept]), np.empty((fom.order, len(kept)), order='F')
+    while kept:  # frees each as it goes
+        _, state = kept.pop()
+        states[:, len(kept)] = state
+    peaks = np.maximum(high - states[:, 0], states[:, 0] - low)
+    return TrainingRun(mu, output, states, times, peaks, watch.seconds - overhead, seen)
+
+
+def checked_training_set(training_set: Any) -> Any:
+    """The parameter values that a reductor was given; by default the nominal one."""
+    if training_set is None:
+        return [None]
+    if not isinstance(training_set, list | tuple | np.ndarray) or not len(training_set):
+        raise InputError(f'training_set must be a list of parameter values, got {training_set!r}')
+    return training_set
+
+
+def runs_of(fom: DAEModel, training_set: Any, simulate: Callable[[DAEModel, Any], TrainingRun]) -> list[TrainingRun]:
+    """The run at each entry of a training set. An entry may be a run already."""
+    return [mu if isinstance(mu, TrainingRun) else simulate(fom, fom.complete(mu)) for mu in training_set]
+
+
+def state_scales(fom: DAEModel, runs: Sequence[TrainingRun]) -> np.ndarray:
+    """How far each unknown moves. A basis of the unscaled state would ignore currents beside voltages."""
+    origin = runs[0].states[:, 0]
+    peaks = np.max([run.peaks + abs(run.states[:, 0] - origin) for run in runs], axis=0)
+    unknowns = physical_unknowns(fom)
+    for kind, quantity in enumerate(unknowns.quantities):
+        mine = unknowns.kinds == kind
+        noise = max(1e-3 * quantity.floor, 1e-6 * abs(origin[mine]).max(initial=0))
+        share = _QUIET_SHARE if quantity.share < 1 else 1.0
+        peaks[mine] = np.maximum(peaks[mine], max(share * peaks[mine].max(initial=0), noise))
+    return peaks

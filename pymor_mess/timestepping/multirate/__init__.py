@@ -1,0 +1,1 @@
+"""Multirate time stepping."""
