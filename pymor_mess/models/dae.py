@@ -155,8 +155,9 @@ class DAEModel(Model):
 
     def operating_point(self, mu: Any = None, input: Any = None) -> Any:
         """The state that solves j(x, 0) = B u(0) + F(0), as a VectorArray. Raises `ConvergenceError`."""
-        state = solve_operating_point(self._problem(self.complete(mu, input), 0.0), self.dc, hold=False)
-        TerminalWatch(self.operator).check(state)
+        mu = self.complete(mu, input)
+        state = solve_operating_point(self._problem(mu, 0.0), self.dc, hold=False)
+        TerminalWatch(self.operator, mu).check(state, np.zeros(1))
         return state
 
     def problem(self, mu: Any = None, input: Any = None) -> Problem:
@@ -175,10 +176,10 @@ class DAEModel(Model):
         """Integrate `problem`, and yield the accepted steps in blocks. Nothing is stored."""
         if self.time_stepper is None:
             raise InputError(f'{self.name} has no time-stepper')
-        watch = TerminalWatch(self.operator)
+        watch = TerminalWatch(self.operator, problem.mu)
         with interruptible(), add_task(f'Simulating {self.name}', total=1.0) as task:
             for steps in self.time_stepper.integrate(problem):
-                watch.check(steps.states)
+                watch.check(steps.states, steps.times)
                 task.update(steps.times[-1] / problem.end)
                 yield steps
 

@@ -1,13 +1,16 @@
-"""Warnings for reduced models and devices that are used outside of what they were trained on."""
+"""Warnings for models and devices that are used outside of what they were trained on, or of their laws' domain."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pymor_mess.core.checks import abridged
-from pymor_mess.core.errors import ExtrapolationWarning
+from pymor_mess.core.errors import AccuracyWarning, ExtrapolationWarning
+from pymor_mess.core.expressions import bindings_of
+from pymor_mess.operators.banks import Bank, Devices
 
 
 def warn_outside_ranges(ranges: Mapping[str, tuple[float, float]], mu: Any) -> None:
@@ -21,26 +24,48 @@ def warn_outside_ranges(ranges: Mapping[str, tuple[float, float]], mu: Any) -> N
 
 
 class TerminalWatch:
-    """Follows the terminal values of the devices whose bank has `trusted` bounds, and warns once per run."""
+    """Follows the terminal values of the banks that have `trusted` bounds or a `check`. Each warns once per run."""
 
-    def __init__(self, operator: Any) -> None:
-        self._watched, start = [], 0
-        devices = getattr(operator, 'devices', None)
+    def __init__(self, operator: Any, mu: Any) -> None:
+        self._watched: list[Callable[[np.ndarray, np.ndarray], Warning | None]] = []
+        devices: Any = getattr(operator, 'devices', None)
+        start = 0
         for bank in devices.banks if devices is not None else ():
-            if devices is not None and bank.trusted is not None:
-                bounded = np.flatnonzero(np.isfinite(bank.trusted).any(axis=1))
-                rows = (start + bank.inputs * np.arange(len(bank))[:, None] + bounded).ravel()
-                self._watched.append((bank, bank.trusted[bounded], devices.gather[rows], devices.offset[rows]))
-            start += len(bank) * bank.inputs
+            rows = start + np.arange(len(bank) * bank.inputs).reshape(len(bank), bank.inputs)
+            start += rows.size
+            if bank.trusted is not None:
+                bounded = np.isfinite(bank.trusted).any(axis=1)
+                terminals = _terminals(devices, rows[:, bounded])
+                self._watched.append(partial(_outside_training, bank, bank.trusted[bounded], terminals))
+            if bank.law.check is not None:
+                self._watched.append(
+                    partial(_failed_check, bank, bank.table(bindings_of(mu)), _terminals(devices, rows))
+                )
 
-    def check(self, states: Any) -> None:
-        for position, (bank, bounds, gather, offset) in reversed(list(enumerate(self._watched))):
-            values = (gather @ states.to_numpy() + offset[:, None]).reshape(len(bank), len(bounds), -1)
-            outside = (values < bounds[:, :1]) | (values > bounds[:, 1:])
-            if outside.any():
-                devices, terminals, _ = np.nonzero(outside)
-                names = [bank.names[i] if bank.names else bank.law.name for i in np.unique(devices)]
-                low, high = bounds[terminals[0]]
-                message = f'{abridged(names)} left the training range [{low:.3g}, {high:.3g}]; the error is not known'
-                warnings.warn(message, ExtrapolationWarning, stacklevel=2)
-                del self._watched[position]
+    def check(self, states: Any, times: np.ndarray) -> None:
+        for watch in list(self._watched):
+            if (warning := watch(states.to_numpy(), times)) is not None:
+                warnings.warn(warning, stacklevel=2)
+                self._watched.remove(watch)
+
+
+def _terminals(devices: Devices, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """The map from states to these terminal values, with shape (states, devices, terminals)."""
+    gather, offset = devices.gather[rows.ravel()], devices.offset[rows.ravel()]
+    return lambda states: ((gather @ states).T + offset).reshape(states.shape[1], *rows.shape)
+
+
+def _outside_training(bank: Bank, bounds: np.ndarray, terminals: Any, states: np.ndarray, _: Any) -> Warning | None:
+    values = terminals(states)
+    _, devices, places = np.nonzero((values < bounds[:, 0]) | (values > bounds[:, 1]))
+    if not len(devices):
+        return None
+    names, (low, high) = abridged(list(map(bank.name, np.unique(devices)))), bounds[places[0]]
+    return ExtrapolationWarning(f'{names} left the training range [{low:.3g}, {high:.3g}]; the error is not known')
+
+
+def _failed_check(
+    bank: Any, table: np.ndarray, terminals: Any, states: np.ndarray, times: np.ndarray
+) -> Warning | None:
+    found = bank.law.check(terminals(states), np.ascontiguousarray(table), bank.shared, times)
+    return found and AccuracyWarning(f'{bank.name(found[0])} {found[1]}')

@@ -51,6 +51,9 @@ class DeviceLaw:
     lazy
         For a smooth law whose derivatives cost far more than its values: `evaluate` is given an empty `jacobian` when
         none is needed, and small models keep their factorisation over many steps.
+    check
+        `check(v, p, shared, times)` sees the terminal values `v[step, d, i]` of accepted steps, in NumPy. It returns
+        `None`, or a device and what is wrong with it, which becomes an `AccuracyWarning`.
     """
 
     name: str
@@ -60,6 +63,7 @@ class DeviceLaw:
     start: Callable[[np.ndarray], np.ndarray] | None = None
     affine_inputs: tuple[int, ...] = ()
     lazy: bool = False
+    check: Callable[..., tuple[int, str] | None] | None = None
 
     def __post_init__(self) -> None:
         known = LAWS.get(self.name)
@@ -86,6 +90,14 @@ class Bank:
 
     def __len__(self) -> int:
         return self.parameters.shape[0]
+
+    def table(self, bindings: Mapping[str, float]) -> np.ndarray:
+        """The `p` of the law."""
+        table = self.parameters.at(bindings)
+        return table if self.law.prepare is None else self.law.prepare(table)
+
+    def name(self, device: int) -> str:
+        return self.names[device] if self.names else self.law.name
 
     def subset(self, kept: np.ndarray) -> Bank:
         names = tuple(self.names[i] for i in kept) if self.names else ()
@@ -160,8 +172,7 @@ class Devices:
         layout, tables, starts = [], [], []
         at = np.zeros(5, int)
         for bank in self.banks:
-            law, table = bank.law, bank.parameters.at(bindings)
-            table = table if law.prepare is None else law.prepare(table)
+            law, table = bank.law, bank.table(bindings)
             code = address_of(law.evaluate, _EVALUATE), address_of(law.limit, _LIMIT) if law.limit else 0
             layout.append((*code, len(bank), bank.inputs, bank.outputs, table.shape[1], len(bank.shared), *at))
             at += (*(len(bank) * n for n in (bank.inputs, bank.outputs, bank.inputs * bank.outputs)), table.size, 0)

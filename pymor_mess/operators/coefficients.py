@@ -46,7 +46,7 @@ class FormulaFunctional(functionals.ParameterFunctional):
 
     def evaluate(self, mu: Any = None) -> Any:
         assert self.parameters.assert_compatible(mu)
-        bindings = bindings_of({name: mu[name] for name in self.sizes if name != 's'})
+        bindings: dict[str, Any] = bindings_of({name: mu[name] for name in self.sizes if name != 's'})
         if 's' not in self.sizes:
             return evaluate(self.expression, bindings)
         return evaluate_at(self.expression, {'s': mu['s'], **bindings}).item()

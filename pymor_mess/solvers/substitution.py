@@ -36,7 +36,8 @@ class Substitution(NamedTuple):
         )
         places = np.empty(len(columns), np.uint32)
         places[columns] = np.arange(len(columns))
-        return cls(rows.astype(np.uint32), row_scales, *_unroll(L, U, F, np.array(blocks, np.int64)), places)
+        targets, sources, values, inverse_pivots = _unroll(L, U, F, np.array(blocks, np.int64))
+        return cls(rows.astype(np.uint32), row_scales, targets, sources, values, inverse_pivots, places)
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         """Solve for one real vector."""

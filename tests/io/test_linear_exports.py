@@ -10,7 +10,7 @@ from pymor.parameters.functionals import GenericParameterFunctional
 
 import pymor_mess as pm
 from pymor_mess.circuits.port_model import read_port_model
-from pymor_mess.cli.describing import describe
+from pymor_mess.cli.main import main
 from pymor_mess.io.error_plot import plot_frequency_comparison
 
 from support import DATA
@@ -58,11 +58,12 @@ def test_a_coefficient_that_is_code_is_not_saved(tmp_path):
     np.testing.assert_array_equal(pm.read_lti(tmp_path / 'fixed.mat').A.matrix.toarray(), -2 * laplacian(5).toarray())
 
 
-def test_model_saved_by_an_earlier_release():
+def test_model_saved_by_an_earlier_release(capsys):
     rom, fom = pm.load_rom(DATA / 'saved' / 'ipsue.rom'), pm.examples.rlc_tree(302)
     assert true_error(fom, rom, np.linspace(1e7, 3e9, 20)) < rom.tolerance == 1e-4
     assert 0 < rom.estimate_tf_error(1.234e9).item() < 1e-4
-    assert '0 to 3e+09 Hz' in describe(rom)
+    assert main(['info', str(DATA / 'saved' / 'ipsue.rom')]) == 0
+    assert '0 to 3e+09 Hz' in capsys.readouterr().out
 
 
 def low_pass(tmp_path):

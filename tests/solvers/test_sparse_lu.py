@@ -43,3 +43,17 @@ def test_a_transient_reuses_factorisations_and_agrees_with_plain_newton(backend,
     plain = fom.with_time_stepper(solver=pm.Newton(1e-12, reuse=False)).compute(output=True, statistics=True)
     np.testing.assert_allclose(data['output'], plain['output'], atol=1e-7)
     assert data['statistics']['factorisations'] < plain['statistics']['factorisations'] / 3
+
+
+@BACKENDS
+@pytest.mark.parametrize('seed', range(4))
+def test_unrolled_factors_solve_like_dense_ones_and_outlive_the_next(backend, seed):
+    """Sparse enough to have several diagonal blocks; odd seeds move the pivots off the diagonal."""
+    rng = np.random.default_rng(seed)
+    matrix = sps.csr_array(sps.random(60, 60, 0.03, random_state=rng) + sps.diags(rng.uniform(1, 9, 60)))
+    matrix = matrix[rng.permutation(60)] if seed % 2 else matrix
+    lu, rhs = SparseLU(matrix, backend), rng.normal(size=60)
+    first = lu.factor().unrolled()
+    second = lu.factor(2 * lu.matrix.data).unrolled()
+    np.testing.assert_allclose(first.solve(rhs), np.linalg.solve(matrix.toarray(), rhs))
+    np.testing.assert_allclose(second.solve(rhs), first.solve(rhs) / 2)

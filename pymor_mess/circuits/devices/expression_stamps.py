@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from pymor_mess.circuits.assembly import Assembler, Pair
-from pymor_mess.circuits.devices.program import PROGRAM, TIME, Program, compile_expression
+from pymor_mess.circuits.devices.program import PROGRAM
+from pymor_mess.circuits.devices.program_compiler import TIME, Program, compile_expression
 from pymor_mess.circuits.groups import GROUND, Group
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, apply, symbol, symbols_of

@@ -11,7 +11,7 @@ from pymor.core.exceptions import InversionError
 
 from pymor_mess.algorithms.output_error import output_error, output_swings
 from pymor_mess.core.arrays import as_columns
-from pymor_mess.core.errors import ConvergenceError, ExtrapolationWarning
+from pymor_mess.core.errors import AccuracyWarning, ConvergenceError
 from pymor_mess.core.stopwatch import Stopwatch
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.reductors.training.candidate import Candidate
@@ -39,7 +39,7 @@ class Sized:
 @contextmanager
 def quiet_trial() -> Iterator[None]:
     """Silence what a poor candidate warns of. Its measured error speaks for it."""
-    with warnings.catch_warnings(action='ignore', category=ExtrapolationWarning), np.errstate(all='ignore'):
+    with warnings.catch_warnings(action='ignore', category=AccuracyWarning), np.errstate(all='ignore'):
         yield
 
 
