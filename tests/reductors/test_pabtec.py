@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sps
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from pymor.models.iosys import LTIModel
 from pymor.reductors.bt import PRBTReductor
@@ -101,6 +101,8 @@ def test_characteristic_values_are_those_of_pymors_dense_positive_real_truncatio
 
 
 @given(st.integers(0, 10**6), st.sampled_from([1e-1, 1e-3, 1e-5]))
+@example(277, 1e-3)  # its port sees dynamics of only 1e-6
+@example(760, 1e-2)  # round-off needs a wide margin
 def test_random_networks_are_passive_and_within_their_bounds(seed, tol):
     fom = random_network(seed)
     rom = pm.PABTECReductor(fom).reduce(tol=tol)

@@ -88,9 +88,10 @@ class Network:
         return start * _SURVEY_STEP ** np.array(steps, float), np.array([found[k] for k in steps])
 
     def active_points(self, share: float) -> np.ndarray:
-        """The points of the survey that enclose all changes of H above `share`."""
+        """The points of the survey that enclose all changes of H above `share`, or above a tenth of the largest."""
         points, values = self.survey
-        changing = np.flatnonzero(abs(np.diff(values, axis=0)).max(axis=(1, 2)) > share)
+        changes = abs(np.diff(values, axis=0)).max(axis=(1, 2))
+        changing = np.flatnonzero(changes > min(share, max(changes.max(initial=0.0), _FLAT) / 10))
         return points[changing[0] : changing[-1] + 2] if len(changing) else points[[len(points) // 2]]
 
     @cached_property

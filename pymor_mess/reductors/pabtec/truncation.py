@@ -48,7 +48,7 @@ class Truncator:
         elif not _LEAST_TOLERANCE <= check_positive('tol', tol) < 1:
             raise InputError(f'tol must be at least {_LEAST_TOLERANCE:g} and below 1, got {tol!r}')
         widest = 1e-4 if tol is None else tol / 2
-        margins = np.unique(np.minimum([min(_MARGIN, widest / 2), 1e-5, 1e-4], widest))
+        margins = np.unique(np.minimum([min(_MARGIN, widest / 2), 1e-5, 1e-4, 1e-3], widest))
         for margin in margins:
             if self._balancing is None or self._balancing.margin != margin:
                 self._balancing = Balancing(self.network, float(margin))
