@@ -4,13 +4,11 @@ With `--accuracy` it measures the true errors of docs/ipsue.md instead, which ta
 """
 
 import sys
-import time
 import warnings
 from collections.abc import Callable
 from typing import Any
-from unittest.mock import patch
 
-from harness import PUBLIC_DATA, best_time, compare, note  # isort: skip
+from harness import PUBLIC_DATA, best_in_turn, best_time, compare, note, with_solver_time  # isort: skip
 
 import numpy as np
 from pymor.core.logger import set_log_levels
@@ -21,7 +19,6 @@ import pymor_mess as pm
 from pymor_mess import examples
 from pymor_mess.models.linear.affine_system import AffineSystem
 from pymor_mess.reductors.ipsue.domain import Domain
-from pymor_mess.solvers.sparse_lu import SparseLU
 
 MATRICES = PUBLIC_DATA / 'matrices'
 THERMAL = MATRICES / 'T2DAL_BCI.mat' if (MATRICES / 'T2DAL_BCI.mat').exists() else None
@@ -39,24 +36,6 @@ BANDS = {
 
 def error_of(rom: Any, points: np.ndarray, exact: np.ndarray) -> float:
     return float(abs(AffineSystem.of(rom).responses(points) - exact).max())
-
-
-def with_solver_time(work: Callable[[], Any]) -> tuple[float, float, Any]:
-    """The time of `work`, the part of it spent in sparse factorisations and solves, and its result."""
-    spent = []
-
-    def timed(method: Any) -> Any:
-        def wrapper(*arguments: Any, **keywords: Any) -> Any:
-            start = time.perf_counter()
-            result = method(*arguments, **keywords)
-            spent.append(time.perf_counter() - start)
-            return result
-
-        return wrapper
-
-    with patch.multiple(SparseLU, **{name: timed(getattr(SparseLU, name)) for name in ('__init__', 'factor', 'solve')}):
-        seconds, result = best_time(work, repeats=1)
-    return seconds, sum(spent), result
 
 
 def speed() -> None:
@@ -86,9 +65,12 @@ def speed() -> None:
     plain = LTIModel(fom.A.assemble(fom.parameters.parse([100] * 3)), fom.B, fom.C, E=fom.E)
     points = np.geomspace(*BAND, 61)[:, None]
     exact = AffineSystem.of(plain).responses(points)
-    ours, rom = best_time(lambda: pm.IPSUEReductor(plain, BAND).reduce(TOL))
     # A copy each time, since a model caches its Gramians.
-    theirs, balanced = best_time(lambda: BTReductor(plain.with_(name='copy')).reduce(tol=TOL))
+    works = (
+        lambda: pm.IPSUEReductor(plain, BAND).reduce(TOL),
+        lambda: BTReductor(plain.with_(name='copy')).reduce(tol=TOL),
+    )
+    (rom, balanced), (ours, theirs) = (work() for work in works), best_in_turn(works, 4)
     results = ' against '.join(f'order {m.order}, error {error_of(m, points, exact):.1e}' for m in (rom, balanced))
     compare('IPSUE, microthruster at h = 100', ours, "pyMOR's BTReductor", theirs, '5x', results)
 

@@ -1,49 +1,25 @@
 """PABTEC: a line of 1e5 states against its own linear algebra, the export in ngspice, and the combined model."""
 
-from harness import best_time, compare, note  # isort: skip
+from harness import best_in_turn, best_time, compare, note, peak_gigabytes, with_solver_time  # isort: skip
 
-import resource
 import shutil
 import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
-from unittest import mock
 
 import numpy as np
 from pymor_mess.demos.pabtec_pod import four_models
 
 import pymor_mess as pm
-from pymor_mess.solvers.sparse_lu import SparseLU
 
 
 def large_line() -> None:
-    fom, spent = pm.examples.rlc_line(33333), [0.0]
-
-    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any, **options: Any) -> Any:
-            start = time.perf_counter()
-            try:
-                return method(*arguments, **options)
-            finally:
-                spent[0] += time.perf_counter() - start
-
-        return call
-
+    fom = pm.examples.rlc_line(33333)
     pm.PABTECReductor(pm.examples.rlc_line(5)).reduce(r=2)  # imports
-    with mock.patch.multiple(
-        SparseLU, **{name: timed(getattr(SparseLU, name)) for name in ('__init__', 'factor', 'solve')}
-    ):
-        seconds, rom = best_time(lambda: pm.PABTECReductor(fom).reduce(tol=1e-4), repeats=1)
+    seconds, solver, rom = with_solver_time(lambda: pm.PABTECReductor(fom).reduce(tol=1e-4))
     accuracy = f'order {rom.order}, error {rom.checks["sampled_error"]:.1e}, bound {rom.error_bound:.1e}'
-    compare(
-        f'PABTEC, line of {fom.order} states', seconds, 'its sparse LUs and solves', spent[0], 'over 0.5x', accuracy
-    )
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == 'darwin' else 1e6)
-    note(f'peak memory of the process: {gigabytes:.2f} GB (target: under 2)')
+    compare(f'PABTEC, line of {fom.order} states', seconds, 'its sparse LUs and solves', solver, 'over 0.5x', accuracy)
+    note(f'peak memory of the process: {peak_gigabytes():.2f} GB (target: under 2)')
 
 
 def exported_line(folder: Path, sections: int = 2000) -> None:
@@ -72,10 +48,10 @@ def exported_line(folder: Path, sections: int = 2000) -> None:
 def combined_model() -> None:
     models = four_models()
     full, reductor = models['neither'], pm.PABTECCircuitReductor(models['diode'])
-    theirs, output = best_time(full.output)
+    output = full.output()
     for order in 24, 12:
         both = reductor.reduce(r=order)
-        ours, reduced = best_time(both.output, repeats=20, budget=60)
+        reduced, (ours, theirs) = both.output(), best_in_turn([both.output, full.output], 20)
         accuracy = f'{both.order} unknowns, error {pm.output_error(output, reduced, full.output_names):.1e}'
         compare(
             f'POD diode and line of order {order}', ours, f'the full {full.order} unknowns', theirs, '20x', accuracy

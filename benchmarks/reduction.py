@@ -3,9 +3,8 @@
 import tempfile
 from pathlib import Path
 
-from harness import PUBLIC_DATA, best_time, compare, note
+from harness import PUBLIC_DATA, best_in_turn, best_time, compare, note
 
-import numpy as np
 from commands import ngspice, ngspice_version
 from decks import mesh
 from pymor import basic
@@ -53,7 +52,7 @@ def online_time_by_size() -> None:
         roms[k] = pm.GNATReductor(fom, pm.mess(fom.solve(), 0.03)[0][:20]).reduce()
     fixed = [rom.with_(time_stepper=pm.BDFTimeStepper(400)) for rom in roms.values()]
     for name, pair in (('adaptive', list(roms.values())), ('fixed', fixed)):
-        small, large = np.min([[best_time(rom.output, 1)[0] for rom in pair] for _ in range(50)], axis=0)
+        small, large = best_in_turn([rom.output for rom in pair], 50)
         steps = ' and '.join(str(rom.record()['statistics']['steps']) for rom in reversed(pair))
         compare(f'GNAT, 20 states, k = 200, {name} steps', large, 'k = 30', small, '0.67x', f'{steps} steps')
 

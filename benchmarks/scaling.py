@@ -1,12 +1,11 @@
 """CPU time and peak memory at the usual size and at ten times that, each in a process of its own."""
 
-import resource
 import subprocess
 import sys
 import time
 from functools import partial
 
-from harness import note
+from harness import note, peak_gigabytes
 
 import pymor_mess as pm
 from pymor_mess import examples
@@ -21,8 +20,7 @@ def measure(case: str, size: int) -> None:
     start = time.process_time()
     work()
     seconds = time.process_time() - start
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == 'darwin' else 1e3)
-    note(f'{case}, {fom.order} unknowns: {seconds:.3g} s, process peak {megabytes:.0f} MB')
+    note(f'{case}, {fom.order} unknowns: {seconds:.3g} s, process peak {peak_gigabytes():.2f} GB')
 
 
 if __name__ == '__main__':

@@ -1,9 +1,12 @@
 """Full transients beside ngspice, plain Newton and bare triangular solves."""
 
+import bz2
+import compileall
 import tempfile
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from harness import PUBLIC_DATA, best_time, compare, note
+from harness import PUBLIC_DATA, best_in_turn, best_time, compare, note
 
 import numpy as np
 import scipy.sparse as sps
@@ -13,6 +16,7 @@ from scipy.sparse.linalg import splu
 
 import pymor_mess as pm
 from pymor_mess import examples
+from pymor_mess.circuits.vias import without_vias
 from pymor_mess.solvers.sparse_lu import SparseLU
 
 
@@ -72,21 +76,45 @@ def grid_beside_its_solves() -> None:
     if not deck.exists():
         note('ibmpg1t is not there')
         return
-    seconds, _ = best_time(lambda: ours('simulate', deck), budget=12)
-    reading, fom = best_time(lambda: pm.read_netlist(deck).to_model(), 1)
-    stepping, data = best_time(fom.record, 1)
-    matrix = fom.operator.matrix.terms[0] + 1.5e11 * fom.charge.matrix.terms[0]
-    rhs = np.random.default_rng(0).normal(size=fom.order)
-    for backend in ('klu', 'superlu'):
-        lu = SparseLU(matrix, backend).factor()
-        solves, _ = best_time(lambda lu=lu: [lu.solve(rhs)[0] for _ in range(1000)], 1)
-        compare('ibmpg1t, whole command', seconds, f'1000 solves, {backend}', solves, '0.5x')
-    note(f'of which reading and assembling {reading:.2f} s, stepping {stepping:.2f} s: {data["statistics"]}')
+    circuit = pm.read_netlist(deck)
+    fom, merged = circuit.to_model(), without_vias(circuit, circuit.default_probes('tran')).to_model()
+    accuracy = f'within {abs(table(ours("simulate", deck))[1:] - published(fom.output_names)).max():.0e} V of IBM'
+
+    def thousand_solves(model: pm.DAEModel, backend: str) -> Callable[[], object]:
+        lu = SparseLU(model.operator.matrix.terms[0] + 1.5e11 * model.charge.matrix.terms[0], backend).factor()
+        rhs = np.random.default_rng(0).normal(size=model.order)
+        return lambda: [lu.solve(rhs)[0] for _ in range(1000)]
+
+    peers = {
+        '1000 solves, KLU': thousand_solves(fom, 'klu'),
+        '1000 solves, SuperLU': thousand_solves(fom, 'superlu'),
+        '1000 solves with the vias merged, KLU': thousand_solves(merged, 'klu'),
+    }
+    works = lambda: ours('simulate', deck), merged.output, fom.output
+    seconds, stepping, unmerged, *solves = best_in_turn([*works, *peers.values()], 5)
+    for peer, theirs in zip(peers, solves, strict=True):
+        compare('ibmpg1t, whole command', seconds, peer, theirs, '' if 'merged' in peer else '0.5x', accuracy)
+    note(f'of which stepping {stepping:.2f} s for {merged.order} unknowns; {unmerged:.2f} s for all {fom.order}')
+
+
+def published(names: Sequence[str]) -> np.ndarray:
+    text = bz2.decompress((PUBLIC_DATA / 'powergrid' / 'ibmpg1t.output.bz2').read_bytes()).decode()
+    blocks = (block.split('END:')[0].split() for block in text.split('Node:')[1:])
+    waveforms = {f'v({node})': np.array(numbers[1::2], float) for node, *numbers in blocks}
+    return np.array([waveforms[name] for name in names])
+
+
+def start_up(folder: Path) -> None:
+    compileall.compile_dir(Path(pm.__file__).parent, quiet=2)  # as an installation does
+    (deck := folder / 'small.sp').write_text(chain(200))
+    ours('simulate', deck)
+    helping, running = best_in_turn([lambda: ours('--help'), lambda: ours('simulate', deck)], 5)
+    note(f'pymor-mess --help: {helping:.2f} s (target 0.5 s); a chain of 200 diodes: {running:.2f} s')
 
 
 if __name__ == '__main__':
-    note(f'pymor-mess --help: {best_time(lambda: ours("--help"), 5)[0]:.2f} s (target 0.5 s)')
     with tempfile.TemporaryDirectory() as scratch:
+        start_up(Path(scratch))
         chain_beside_ngspice(Path(scratch))
     mesh_beside_plain_newton()
     grid_beside_its_solves()

@@ -228,3 +228,10 @@ def test_a_device_trained_under_bias_finds_that_bias_in_another_circuit():
     device = pm.ComponentwisePODReductor(tuned(FULL, 3.0)).reduce_device(tol=1e-6)
     for bias in (3.0, 1.5):
         assert pm.output_error(tuned(FULL, bias).output(), tuned(device, bias).output()) < 1e-3
+
+
+def test_a_reduced_diode_keeps_its_factorisations_and_agrees_with_plain_newton(device):
+    model = series(device)
+    data, plain = (model.with_time_stepper(solver=pm.Newton(1e-9, reuse=reuse)).record() for reuse in (True, False))
+    assert pm.output_error(plain['output'], data['output']) < 1e-6
+    assert data['statistics']['factorisations'] < data['statistics']['steps'] / 5
