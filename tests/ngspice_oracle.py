@@ -18,3 +18,15 @@ def run_ngspice(deck, analysis, options='reltol=1e-6'):
     names = [line.split()[1] for line in head.decode().split('\nVariables:\n')[1].splitlines()]
     values = np.frombuffer(body, complex if b'Flags: complex' in head else float)
     return dict(zip(names, values.reshape(-1, len(names)).T, strict=True))
+
+
+def run_script(folder, cards, commands, signals):
+    """The table that ngspice writes for `signals` after the control `commands`: the scale, then one column each.
+
+    A complex signal has two columns. The `cards` begin with the title, and may include files of `folder`.
+    """
+    control = f'set wr_singlescale\nset numdgt=14\n{commands}\nwrdata result.txt {signals}\nquit'
+    (folder / 'script.cir').write_text(f'{cards}\n.options reltol=1e-6\n.control\n{control}\n.endc\n.end\n')
+    (folder / 'result.txt').unlink(missing_ok=True)
+    subprocess.run(['ngspice', '-b', 'script.cir'], cwd=folder, capture_output=True, check=True, timeout=120)
+    return np.loadtxt(folder / 'result.txt', ndmin=2)

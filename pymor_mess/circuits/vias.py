@@ -21,7 +21,8 @@ def without_vias(circuit: Circuit, probes: Sequence[str]) -> Circuit:
     """
     groups, probes = circuit.groups(), list(map(normalise_probe, probes))
     sources = next((group for group in groups if group.kind is VoltageSource), None)
-    if sources is None or len(sources) < _FEWEST_VIAS:
+    # With uic the capacitors on the two sides of a via may start at different voltages.
+    if sources is None or len(sources) < _FEWEST_VIAS or (circuit.transient and circuit.transient.uic):
         return circuit
     read = sensed_currents(groups) | {current[0] for probe in probes if (current := probed_current(probe, circuit))}
     devices, places = sources.distinct

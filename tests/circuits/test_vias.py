@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from decks import read_cards
@@ -41,6 +43,12 @@ def test_the_ac_response_of_merged_layers_is_that_of_one_line(tmp_path):
         current += 2j * np.pi * result.axis * 1e-12 * voltage
         voltage = voltage + current * (1.2 if k > 1 else 2.0)
     np.testing.assert_allclose(result.values[0], 1 / voltage, rtol=1e-6)
+
+
+def test_without_an_operating_point_the_two_sides_of_a_via_share_their_charge(tmp_path):
+    circuit = two_layers(tmp_path, 'cx a7 0 3p\n.ic v(a7)=1')
+    circuit.transient = replace(circuit.transient, uic=True)
+    assert pm.simulate(circuit, probes=['v(a7)']).values[0, 0] == pytest.approx(0.75, rel=1e-3)
 
 
 def test_a_loop_of_vias_is_still_refused_with_its_line(tmp_path):

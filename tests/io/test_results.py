@@ -1,8 +1,8 @@
 import csv
-import subprocess
 
 import numpy as np
 import pytest
+from ngspice_oracle import run_script
 
 from pymor_mess.circuits.simulation import Result
 from pymor_mess.core.errors import InputError
@@ -54,10 +54,7 @@ def test_other_suffixes_are_refused(tmp_path):
 def test_ngspice_loads_the_raw_file(tmp_path, analysis):
     result = RESULTS[analysis]
     write_result(result, tmp_path / 'out.raw')
-    script = 'load\n.control\nload out.raw\nset wr_singlescale\nwrdata back.txt v(a) i(v1)\nquit\n.endc\n.end\n'
-    (tmp_path / 'load.cir').write_text(script)
-    subprocess.run(['ngspice', '-b', 'load.cir'], cwd=tmp_path, capture_output=True, check=True, timeout=60)
-    table = np.loadtxt(tmp_path / 'back.txt', ndmin=2)
+    table = run_script(tmp_path, 'load', 'load out.raw', 'v(a) i(v1)')
     values = table[:, 1::2] + 1j * table[:, 2::2] if analysis == 'ac' else table[:, 1:]
     assert pytest.approx(result.values) == values.T
     assert result.axis is None or table[:, 0] == pytest.approx(result.axis)

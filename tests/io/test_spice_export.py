@@ -1,8 +1,8 @@
 import re
-import subprocess
 
 import numpy as np
 import pytest
+from ngspice_oracle import run_script
 from pymor.models.iosys import LTIModel, SecondOrderModel
 
 import pymor_mess as pm
@@ -73,14 +73,8 @@ def write_subcircuit(folder, pins, lines, name='Net'):
 
 def ngspice(library, bench, analysis, signals):
     """The scale and the signals, as columns."""
-    folder = library.parent
-    linearize = 'linearize\n' if analysis.startswith('tran') else ''
-    control = f'set wr_singlescale\nset numdgt=14\n{analysis}\n{linearize}wrdata result.txt {signals}\nquit'
-    deck = f'bench\n.include {library.name}\n{bench}\n.options reltol=1e-6\n.control\n{control}\n.endc\n.end\n'
-    (folder / 'bench.cir').write_text(deck)
-    (folder / 'result.txt').unlink(missing_ok=True)
-    subprocess.run(['ngspice', '-b', 'bench.cir'], cwd=folder, capture_output=True, check=True, timeout=120)
-    table = np.loadtxt(folder / 'result.txt')
+    linearize = '\nlinearize' if analysis.startswith('tran') else ''
+    table = run_script(library.parent, f'bench\n.include {library.name}\n{bench}', analysis + linearize, signals)
     return (table[:, 0], table[:, 1:]) if linearize else (table[:, 0], table[:, 1::2] + 1j * table[:, 2::2])
 
 

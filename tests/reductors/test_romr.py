@@ -1,10 +1,9 @@
-import subprocess
-
 import numpy as np
 import pytest
 import scipy.sparse as sps
+from cube import Cube
+from ngspice_oracle import run_script
 from pymor.algorithms.pod import pod
-from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 from pymor_mess.demos.rectifier_network import deck
@@ -117,22 +116,6 @@ def test_a_model_with_slow_sources_and_a_moving_operating_point(form):
     assert abs(fom.output(0.65) - rom.output(0.65)).max() < 5e-4
 
 
-class Cube(Operator):
-    linear = False
-
-    def __init__(self, dim):
-        self.dim, self.source, self.range = dim, NumpyVectorSpace(dim), NumpyVectorSpace(dim)
-
-    def apply(self, U, mu=None):
-        return self.range.make_array(U.to_numpy() ** 3)
-
-    def jacobian(self, U, mu=None):
-        return NumpyMatrixOperator(np.diag(3 * U.to_numpy()[:, 0] ** 2))
-
-    def restricted(self, dofs):
-        return Cube(len(dofs)), np.asarray(dofs)
-
-
 @pytest.mark.parametrize('form', FORMS)
 def test_a_model_of_plain_pymor_operators(form):
     n = 60
@@ -200,14 +183,9 @@ def test_the_report_says_when_no_steps_reach_the_tolerance(rectifier, monkeypatc
 
 @needs_ngspice
 def test_the_reduced_rectifier_agrees_with_ngspice(rectifier, tmp_path):
-    control = (
-        '.options reltol=1e-6\n.control\ntran 0.5u 80u 0 10n\nwrdata out.txt v(b) v(n0) v(n200)\nquit\n.endc\n.end'
-    )
-    (tmp_path / 'spice.cir').write_text(deck(200, 8).replace('.end', control))
-    subprocess.run(['ngspice', '-b', 'spice.cir'], cwd=tmp_path, check=True, capture_output=True)
-    table = np.loadtxt(tmp_path / 'out.txt').T
+    table = run_script(tmp_path, deck(200, 8).replace('.end', ''), 'tran 0.5u 80u 0 10n', 'v(b) v(n0) v(n200)').T
     reduced = pm.ROMRReductor(rectifier.to_model()).reduce().compute(output=True, times=True)
-    spice = np.array([np.interp(reduced['times'], table[0], values) for values in table[1::2]])
+    spice = np.array([np.interp(reduced['times'], table[0], values) for values in table[1:]])
     assert pm.output_error(spice, reduced['output']) < 5e-3
 
 

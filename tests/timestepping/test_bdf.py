@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from cube import Cube
 from pymor.algorithms.timestepping import ImplicitEulerTimeStepper
 from pymor.analyticalproblems.functions import GenericFunction
 from pymor.models.basic import InstationaryModel
 from pymor.operators.constructions import VectorOperator
-from pymor.operators.interface import Operator
 from pymor.operators.list import NumpyListVectorArrayMatrixOperator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.parameters.functionals import ExpressionParameterFunctional
@@ -16,17 +16,6 @@ from pymor_mess import examples
 
 A = np.array([[2.0, -1.0], [0.5, 1.0]])
 X0 = np.array([1.0, -1.0])
-
-
-class Cube(Operator):
-    linear = False
-    source = range = NumpyVectorSpace(1)
-
-    def apply(self, U, mu=None):
-        return self.range.make_array(U.to_numpy() ** 3)
-
-    def jacobian(self, U, mu=None):
-        return NumpyMatrixOperator(3 * U.to_numpy() ** 2)
 
 
 def low_pass(waveform, stop, step, **options):
@@ -56,9 +45,9 @@ def test_observed_order_on_a_circuit(order):
 @pytest.mark.parametrize('order', [1, 2])
 def test_observed_order_with_a_nonlinear_charge(order):
     def error(nt):  # (x^3)' + x = 0 from x = 1
-        one = Cube.source.ones()
+        one = Cube(1).source.ones()
         model = pm.DAEModel(
-            1.0, NumpyMatrixOperator(np.eye(1)), Cube(), initial_data=one, time_stepper=pm.BDFTimeStepper(nt, order)
+            1.0, NumpyMatrixOperator(np.eye(1)), Cube(1), initial_data=one, time_stepper=pm.BDFTimeStepper(nt, order)
         )
         return abs(model.solve().to_numpy()[0, -1] - np.sqrt(1 / 3))
 

@@ -3,7 +3,6 @@ import math
 
 import numpy as np
 import pytest
-from decks import read_cards
 from ngspice_oracle import run_ngspice
 
 import pymor_mess as pm
@@ -145,14 +144,14 @@ def test_a_damaged_program_gives_no_number():
 
 
 @pytest.mark.parametrize('call', ['sqrt(v(a))', 'ln(v(a))', 'asin(v(a))', 'acosh(v(a)+1)'])
-def test_a_result_outside_the_domain_of_a_function_warns(call, tmp_path):
-    circuit = read_cards(tmp_path, f'v1 a 0 pwl(0 0.5 1 -1.5)\nb1 b 0 v={call}\n.tran 0.1 1')
+def test_a_result_outside_the_domain_of_a_function_warns(call, read):
+    circuit = read(f't\nv1 a 0 pwl(0 0.5 1 -1.5)\nb1 b 0 v={call}\n.tran 0.1 1')
     with pytest.warns(pm.AccuracyWarning, match=rf'b1 takes {call.partition("(")[0]}\(.*\) at t = 0\.[27]'):
         simulate(circuit)
 
 
 @pytest.mark.filterwarnings('error')
 @pytest.mark.parametrize('guarded', ['v(a)>0 ? sqrt(v(a)) : 0', 'u(v(a))*sqrt(v(a))', 'sqrt(max(v(a),0))'])
-def test_a_guarded_function_does_not_warn(guarded, tmp_path):
-    result = simulate(read_cards(tmp_path, f'v1 a 0 pwl(0 4 1 -4)\nb1 b 0 v={guarded}\n.tran 0.25 1'), probes=['v(b)'])
+def test_a_guarded_function_does_not_warn(guarded, read):
+    result = simulate(read(f't\nv1 a 0 pwl(0 4 1 -4)\nb1 b 0 v={guarded}\n.tran 0.25 1'), probes=['v(b)'])
     np.testing.assert_allclose(result.values[0], np.sqrt([4, 2, 0, 0, 0]), atol=1e-4)
