@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from harness import best_time, compare, note
+from harness import best_in_turn, best_time, compare, note
 
 from pymor_mess.demos.rectifier_network import deck
 
@@ -15,18 +15,17 @@ U4 = 1
 
 def thermal_electric() -> None:
     fom = pm.examples.thermal_electric(10000)
-    basis = pm.mess(fom.solve(), eps=EPS)[0]
-    multirate, full = best_time(fom.output)
+    basis, full = pm.mess(fom.solve(), eps=EPS)[0], fom.output()
+    reductors = {form: pm.ROMRReductor(fom, basis, form=form) for form in ('galerkin', 'gauss-newton')}
+    roms = [reductor.reduce() for reductor in reductors.values()]
+    multirate, *times = best_in_turn([model.output for model in (fom, *roms)], rounds=10)
     single_rate = fom.with_(time_stepper=pm.BDFTimeStepper(10000, order=1), num_values=501)
     single_rate.with_(T=1e-4).with_time_stepper(nt=10).output()
     single, _ = best_time(single_rate.output, repeats=1)
     compare('multirate, 10000 cells', multirate, 'single rate at the micro step', single)
-    for form in ('galerkin', 'gauss-newton'):
-        reductor = pm.ROMRReductor(fom, basis, form=form)
-        rom = reductor.reduce()
-        rom.output()
-        seconds, reduced = best_time(rom.output, repeats=10)
-        accuracy = f'u4 within {abs(reduced - full)[U4].max():.1e} V, {rom.order - len(reductor.fast)} slow states'
+    for (form, reductor), rom, seconds in zip(reductors.items(), roms, times, strict=True):
+        error = abs(rom.output() - full)[U4].max()
+        accuracy = f'u4 within {error:.1e} V, {rom.order - len(reductor.fast)} slow states'
         compare(f'ROMR, {form}, 10000 cells', seconds, 'multirate', multirate, '30x', accuracy)
         compare(f'ROMR, {form}, 10000 cells', seconds, 'single rate at the micro step', single, '100x')
 
