@@ -36,4 +36,3 @@ def run(quick: bool, folder: Path) -> None:
     current = full['output'][:1]
     curves = full['times'], current, rom.output(frequency)[:1]
     plot_comparison(folder / 'bridge-rectifier.png', *curves, fom.output_names[:1])
-    print(f'wrote bridge-rectifier.png and bridge-rectifier-modes.png to {folder}')

@@ -17,6 +17,4 @@ def run(quick: bool, folder: Path) -> None:
     mu = {'amp': 4.5, 'freq': 75e6}
     full, reduced = fom.compute(output=True, times=True, mu=mu), rom.output(mu)
     print(f'error at 4.5 V and 75 MHz, which trained nothing: {output_error(full["output"], reduced):.2e}')
-    path = folder / 'clamped-mesh.png'
-    plot_comparison(path, full['times'], full['output'], reduced, fom.output_names)
-    print(f'wrote {path}')
+    plot_comparison(folder / 'clamped-mesh.png', full['times'], full['output'], reduced, fom.output_names)

@@ -25,8 +25,7 @@ def run(quick: bool, folder: Path) -> None:
     print(f'POD by QR and SVD: {svd.seconds:.3f} s')
     print(f'{"eps":>8} {"kept":>5} {"paper":>6} {"rank":>5} {"MESS time":>10} {"MESS error":>11} {"POD error":>10}')
 
-    path = folder / 'diode-chain.png'
-    with figure(path, 2, 2) as (waves, *panels):
+    with figure(folder / 'diode-chain.png', 2, 2) as (waves, *panels):
         waves.plot(times, U.dofs(np.arange(32)).T, linewidth=0.8)
         waves.set(title='the first 32 nodes', ylabel='V')
         for panel, (eps, published) in zip(panels, _PAPER_COUNTS.items(), strict=True):
@@ -47,4 +46,3 @@ def run(quick: bool, folder: Path) -> None:
             print(f'{eps:>8} {counts} {watch.seconds:>8.3f} s {worst[0]:>11} {worst[1]:>10}')
         for axis in (waves, *panels):
             label_time(axis)
-    print(f'wrote {path}')

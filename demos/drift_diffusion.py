@@ -38,7 +38,6 @@ def run(quick: bool, folder: Path) -> None:
             _plot_fields(fom, folder / 'drift-diffusion-fields.png')
             _plot_modes(fom, six, folder / 'drift-diffusion-modes.png')
             _plot_currents(current, currents, folder / 'drift-diffusion-currents.png')
-    print(f'wrote drift-diffusion-fields.png, -modes.png and -currents.png to {folder}')
 
 
 def _timed(model: DAEModel) -> tuple[float, np.ndarray]:

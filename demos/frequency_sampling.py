@@ -47,7 +47,6 @@ def run(quick: bool, folder: Path) -> None:
             axis.loglog(frequencies, estimates, '--', label='weighted residual')
             axis.loglog(frequencies[known], errors[known], 'ko', label='trained')
             axis.set(xlabel='frequency (Hz)', title=f'step {number}')
-    print(f'wrote {folder / "frequency-sampling.png"}')
     if not quick:
         print('\nreduce_model starts at both ends of the range:')
         print(reduce_model(fom, trainer.tol, parameter_ranges={'freq': (1e8, 1e12)})[1])

@@ -33,12 +33,10 @@ def run(quick: bool, folder: Path) -> None:
     if each < report.fom_seconds:
         print(f'reduction breaks even at {math.ceil(report.offline_seconds / (report.fom_seconds - each))} runs')
 
-    path = folder / 'monte-carlo.png'
-    with figure(path, 1, 2) as (histogram, cost):
+    with figure(folder / 'monte-carlo.png', 1, 2) as (histogram, cost):
         histogram.hist(peaks, bins=30)
         histogram.set(xlabel=f'peak of {fom.output_names[0]} (V)', ylabel='samples')
         runs = np.geomspace(1, count, 100)
         cost.loglog(runs, runs * report.fom_seconds, label='full model (one run, extrapolated)')
         cost.loglog(runs, report.offline_seconds + runs * each, label='reduced model, with training')
         cost.set(xlabel='runs', ylabel='seconds')
-    print(f'wrote {path}')

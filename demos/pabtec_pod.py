@@ -61,7 +61,7 @@ def run(quick: bool, folder: Path) -> None:
         print(f'{name:8} {model.order:9} {watch.seconds:8.3f} {errors} | {published}')
 
     times = results['neither']['times']
-    with figure(folder / 'pabtec_pod.png', 3, sharex=True) as (current, voltage, below):
+    with figure(folder / 'pabtec-pod.png', 3, sharex=True) as (current, voltage, below):
         for axis, row, unit in (current, 0, 'diode current (A)'), (voltage, 1, 'near end of the line (V)'):
             axis.plot(times, full[row], label='full')
             axis.plot(times, results['both']['output'][row], 'k--', linewidth=0.8, label='both reduced')

@@ -36,6 +36,4 @@ def run(quick: bool, folder: Path) -> None:
     print(f'fast      {", ".join(details["fast"])}')
     print(f'steps     {details["macro_steps"]} macro steps of {details["micro_steps"]} micro steps')
     full, names = fom.compute(output=True, times=True), fom.output_names
-    path = folder / 'rectifier-network.png'
-    plot_comparison(path, full['times'], full['output'], rom.output(), names)
-    print(f'wrote {path}')
+    plot_comparison(folder / 'rectifier-network.png', full['times'], full['output'], rom.output(), names)

@@ -16,7 +16,7 @@ def run(quick: bool, folder: Path) -> None:
     frequencies = np.linspace(0, 3e9, 102 if quick else 902)[1:-1]
     fixed, coarse, fine = 3 * np.logspace(0.1, 9, 90), np.geomspace(3, 3e9, 21), np.geomspace(3, 3e9, 200)
     results = compare_algorithms(fom, tol, frequencies[:, None], fixed, coarse, fine, band=(0, 3e9), moments=3)
-    with figure(folder / 'rlc_tree.png', 2, sharex=True) as (above, below):
+    with figure(folder / 'rlc-tree.png', 2, sharex=True) as (above, below):
         response = pm.frequency_sweep(results['with the check'][0], frequencies).responses[0]
         above.plot(frequencies / 1e9, abs(response))
         above.set(ylabel='leaf voltage / root voltage', title='RLC tree (stand-in)')

@@ -44,7 +44,6 @@ def run(quick: bool, folder: Path) -> None:
         print(f'{name:26}{model.order:9}{seconds:9.3f}   {u4:9.1e}{middle:9.1e}')
     path = folder / 'thermal-electric.png'
     _plot(path, snapshots, times, outputs)
-    print(f'wrote {path}')
 
 
 def _plot(path: Path, snapshots: Any, times: np.ndarray, outputs: dict[str, dict[str, np.ndarray]]) -> None:

@@ -23,7 +23,7 @@ def run(quick: bool, folder: Path) -> None:
     dense = np.linspace(*band, 1001)
     S = abs(pm.s_parameters(results['with the check'][0], dense, kind='z', z0=wave_impedance(dense)))
     print(f'|S11|^2 + |S21|^2 differs from 1 by at most {abs((S[:, :, 0] ** 2).sum(axis=1) - 1).max():.1e}')
-    with figure(folder / 'waveguide_filter.png', 2, sharex=True) as (above, below):
+    with figure(folder / 'waveguide-filter.png', 2, sharex=True) as (above, below):
         above.plot(dense / 1e9, 20 * np.log10(S[:, :, 0]), label=['S11', 'S21'])
         above.set(ylabel='dB', ylim=(-50, 2), title='iris filter (stand-in), reduced model')
         plot_errors(below, frequencies / 1e9, {name: errors for name, (_, errors) in results.items()}, tol)

@@ -164,5 +164,7 @@ sys.exit(main(['simulate', 'long.sp', '--out', 'wave.csv']))
 @pytest.mark.parametrize('name', demo_files())
 def test_every_demo_prints_and_plots(name, capsys):
     assert run(f'demo {name} --quick --out plots') == 0
-    assert capsys.readouterr().out
+    figures, *written = capsys.readouterr().out.split('wrote ')
+    assert figures
     assert list(Path('plots').glob('*.png'))
+    assert [Path(line.strip()) for line in written] == sorted(Path('plots').iterdir())
