@@ -189,7 +189,7 @@ def test_cd_player_has_its_stored_response():
     path = public_file('matrices/CDplayer.mat')
     with pytest.warns(PymorMessWarning, match='hsv'):
         model = pm.read_lti(path)
-    stored = spio.loadmat(path)
+    stored = spio.loadmat(path, spmatrix=False)
     responses = pm.frequency_sweep(model, stored['w'].ravel() / (2 * np.pi)).responses
     np.testing.assert_allclose(abs(responses[[0, 2, 1, 3]]), stored['mag'].T, rtol=1e-6)
 

@@ -28,7 +28,7 @@ FRESH = np.geomspace(1.07e-3, 9.3, 41)
 def resonators(count=30, damping=2e-4):
     """Narrow resonances between 1 and 10 Hz, far narrower than the spacing of the fine set."""
     omega = 2 * np.pi * np.geomspace(1.1, 9, count)
-    blocks = [[[-damping * w, w], [-w, -damping * w]] for w in omega]
+    blocks = [sps.coo_array([[-damping * w, w], [-w, -damping * w]]) for w in omega]
     weights = np.repeat(np.sqrt(omega * np.geomspace(1, 1e-7, count)), 2)[:, None]
     return LTIModel.from_matrices(sps.block_diag(blocks, 'csc'), weights, weights.T), omega / (2 * np.pi)
 

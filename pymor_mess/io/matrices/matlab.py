@@ -16,7 +16,7 @@ def read_mat(path: Path) -> Iterator[tuple[str, Any]]:
     with path.open('rb') as file, warnings.catch_warnings():
         warnings.simplefilter('error', spio.matlab.MatReadWarning)  # SciPy would pass over a variable
         try:
-            content = spio.loadmat(file)
+            content = spio.loadmat(file, spmatrix=False)
         except spio.matlab.MatReadWarning as warning:
             raise ValueError(warning) from None
     for name, value in content.items():

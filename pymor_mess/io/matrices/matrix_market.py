@@ -58,10 +58,10 @@ def read_market(path: Path) -> Iterator[tuple[str, Any]]:
             if file.suffix == '.npz':
                 matrix = sps.load_npz(file)
             elif file.suffix in ('.gz', '.bz2'):
-                matrix = spio.mmread(file)
+                matrix = spio.mmread(file, spmatrix=False)
             else:
                 with file.open('rb') as stream:
-                    matrix = spio.mmread(stream)
+                    matrix = spio.mmread(stream, spmatrix=False)
         except DAMAGE as error:
             raise InputError(f'{file} is damaged: {error}') from error
         yield from flattened(name, matrix)
