@@ -69,7 +69,8 @@ def test_element_and_device_parameters_with_a_surrogate_for_the_indicator():
 
 def test_a_reduced_model_warns_outside_its_ranges_and_of_a_new_waveform():
     fom, rom, _ = parametric_mesh()
-    with warnings.catch_warnings(action='error', category=pm.ExtrapolationWarning):
+    with warnings.catch_warnings(action='error'):
+        warnings.filterwarnings('ignore', category=DeprecationWarning, module=r'pymor\.')  # its own, under NumPy 2.5
         rom.output({'amp': 6})
     with pytest.warns(pm.ExtrapolationWarning, match=r'amp = 9.*\[2, 6\]'):
         rom.output({'amp': 9})
