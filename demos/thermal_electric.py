@@ -42,8 +42,7 @@ def run(quick: bool, folder: Path) -> None:
         seconds = time.perf_counter() - start
         u4, middle = (abs(outputs[name][key] - outputs['multirate'][key]).max() for key in ('u4', 'T_mid'))
         print(f'{name:26}{model.order:9}{seconds:9.3f}   {u4:9.1e}{middle:9.1e}')
-    path = folder / 'thermal-electric.png'
-    _plot(path, snapshots, times, outputs)
+    _plot(folder / 'thermal-electric.png', snapshots, times, outputs)
 
 
 def _plot(path: Path, snapshots: Any, times: np.ndarray, outputs: dict[str, dict[str, np.ndarray]]) -> None:

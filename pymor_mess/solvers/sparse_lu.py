@@ -83,7 +83,8 @@ class SparseLU:
             return self.solve(rhs.real, transpose) + 1j * self.solve(rhs.imag, transpose)
         if self._klu is None:
             order, solution = self._superlu_order, np.empty_like(rhs, self.matrix.dtype)
-            solution[order] = self._superlu.solve(rhs[order].astype(solution.dtype), 'T' if transpose else 'N')
+            permuted = rhs[order].astype(solution.dtype, copy=False)
+            solution[order] = self._superlu.solve(permuted, 'T' if transpose else 'N')
             return solution
         rows = np.array(rhs.T, self.matrix.dtype, order='C')
         return (self._klu.tsolve_(rows) if transpose else self._klu.solve_(rows)).T if rows.size else rows.T
