@@ -2,9 +2,9 @@
 
 import warnings
 
-from pymor_mess.circuits.netlist.reader import read_netlist
 from pymor_mess.circuits.simulation import simulate
 from pymor_mess.core.errors import NetlistWarning
+from pymor_mess.io.spice.reader import read_netlist
 
 
 def write_deck(folder, cards, name='deck.cir'):

@@ -6,7 +6,7 @@ from pymor.algorithms.to_matrix import to_matrix
 from scipy.sparse.linalg import splu
 
 import pymor_mess as pm
-from pymor_mess.circuits.devices.coupling import MutualInductance
+from pymor_mess.devices.coupling import MutualInductance
 
 
 def scattering(model, ports, frequencies):

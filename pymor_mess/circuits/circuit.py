@@ -11,20 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from pymor_mess.circuits.analyses import Sweep, Transient
-from pymor_mess.circuits.assembly import Options
-from pymor_mess.circuits.devices.diode import Diode, DiodeModel
-from pymor_mess.circuits.devices.passive import Capacitor, Inductor, Resistor
-from pymor_mess.circuits.devices.sources import CurrentSource, VoltageSource
-from pymor_mess.circuits.groups import GROUND, Device, Group
-from pymor_mess.circuits.mna import build_model
+from pymor_mess.circuits.mna.analyses import Sweep, Transient
+from pymor_mess.circuits.mna.model import build_model
+from pymor_mess.circuits.mna.probes import GROUND_NAMES, top_level_voltages
 from pymor_mess.circuits.places import Places
-from pymor_mess.circuits.probes import GROUND_NAMES, top_level_voltages
 from pymor_mess.circuits.variation import check_finite, expose
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, symbol
 from pymor_mess.core.garbage import without_garbage_collection
 from pymor_mess.core.waveforms import Constant, Waveform
+from pymor_mess.devices.assembly import Options
+from pymor_mess.devices.diode import Diode, DiodeModel
+from pymor_mess.devices.groups import GROUND, Device, Group
+from pymor_mess.devices.passive import Capacitor, Inductor, Resistor
+from pymor_mess.devices.sources import CurrentSource, VoltageSource
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.timestepping.interface import DAETimeStepper
 

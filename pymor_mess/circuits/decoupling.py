@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from pymor_mess.circuits.ammeters import sensed_currents, sensed_nodes
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.devices.coupling import MutualInductance
-from pymor_mess.circuits.devices.passive import Capacitor, Inductor, Passive
-from pymor_mess.circuits.groups import Group
+from pymor_mess.circuits.mna.ammeters import sensed_currents, sensed_nodes
+from pymor_mess.circuits.mna.probes import probed_current
 from pymor_mess.circuits.passivity import assembler_of
 from pymor_mess.circuits.port_model import PortNetwork
-from pymor_mess.circuits.probes import probed_current
-from pymor_mess.circuits.wave_port import ScatteringBlock, WavePort
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression
+from pymor_mess.devices.coupling import MutualInductance
+from pymor_mess.devices.groups import Group
+from pymor_mess.devices.passive import Capacitor, Inductor, Passive
+from pymor_mess.devices.wave_port import ScatteringBlock, WavePort
 from pymor_mess.models.dae import DAEModel
 
 

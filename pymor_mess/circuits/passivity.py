@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from pymor_mess.algorithms.signature import indefinite_rows
-from pymor_mess.circuits.assembly import Assembler
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.devices.coupling import MutualInductance
-from pymor_mess.circuits.devices.passive import Passive
-from pymor_mess.circuits.groups import Device
-from pymor_mess.circuits.mna import circuit_parameters
+from pymor_mess.circuits.mna.model import circuit_parameters
 from pymor_mess.core.checks import abridged
+from pymor_mess.devices.assembly import Assembler
+from pymor_mess.devices.coupling import MutualInductance
+from pymor_mess.devices.groups import Device
+from pymor_mess.devices.passive import Passive
 
 
 def assembler_of(circuit: Circuit, free: Collection[str] = ()) -> Assembler:

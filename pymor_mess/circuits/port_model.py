@@ -4,8 +4,7 @@ Every port is terminated in the reference impedance. That makes the equations re
 see: a capacitor, an inductor, a short, or no path at DC.
 """
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,29 +12,14 @@ import scipy.sparse as sps
 from pymor.operators.numpy import NumpyMatrixOperator
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.devices.passive import Capacitor, Passive, Resistor
-from pymor_mess.circuits.devices.sources import VoltageSource
-from pymor_mess.circuits.groups import GROUND
-from pymor_mess.circuits.netlist.reader import read_subcircuit
 from pymor_mess.circuits.passivity import assembler_of, check_couplings, check_elements
 from pymor_mess.circuits.topology import connected_parts
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import InputError
+from pymor_mess.devices.groups import GROUND
+from pymor_mess.devices.passive import Capacitor, Passive, Resistor
+from pymor_mess.devices.sources import VoltageSource
 from pymor_mess.models.linear.ports import WAVE_PORT, PortModel, Ports
-
-
-def read_port_model(
-    path: str | Path, name: str, *, values: Mapping[str, float] | None = None, impedance: float = 50.0
-) -> PortModel:
-    """Read a `.subckt` of R, L, C and K elements as an `LTIModel` whose transfer function is its scattering matrix.
-
-    Each pin and each global node is a port against ground. In a part that does not touch node 0, the pin with the most
-    elements serves as ground instead. `values` are new values for parameters; `impedance` is the reference in ohms.
-    """
-    found = read_subcircuit(path, name)
-    circuit = _with_shorts(found.circuit.with_values(values) if values else found.circuit)
-    shared = [node for node in found.global_nodes if node in circuit.nodes]
-    return PortNetwork(circuit, found.name, found.pins, shared).model(impedance)
 
 
 class PortNetwork:
@@ -93,7 +77,7 @@ def _references(circuit: Circuit, pins: Sequence[int]) -> np.ndarray:
     return chosen[parts[:-1]]
 
 
-def _with_shorts(circuit: Circuit) -> Circuit:
+def with_shorts(circuit: Circuit) -> Circuit:
     """Replace the sources of zero volts by resistors."""
     if not any(group.kind is VoltageSource for group in circuit.groups()):
         return circuit

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymor_mess.circuits import limits
-from pymor_mess.circuits.ac import ac_sweep
-from pymor_mess.circuits.analyses import ANALYSES
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.mna import default_values
+from pymor_mess.circuits.mna.ac import ac_sweep
+from pymor_mess.circuits.mna.analyses import ANALYSES
+from pymor_mess.circuits.mna.model import default_values
 from pymor_mess.circuits.topology import check_topology
 from pymor_mess.circuits.vias import without_vias
+from pymor_mess.core import limits
 from pymor_mess.core.checks import check_choice, check_count
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import evaluate

@@ -9,11 +9,11 @@ import numpy as np
 import scipy.sparse as sps
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from pymor_mess.circuits.ammeters import sensed_currents
-from pymor_mess.circuits.devices.passive import Inductor
-from pymor_mess.circuits.devices.sources import CurrentSource, VoltageSource
-from pymor_mess.circuits.groups import Group
+from pymor_mess.circuits.mna.ammeters import sensed_currents
 from pymor_mess.core.checks import abridged
+from pymor_mess.devices.groups import Group
+from pymor_mess.devices.passive import Inductor
+from pymor_mess.devices.sources import CurrentSource, VoltageSource
 
 if TYPE_CHECKING:
     from pymor_mess.circuits.circuit import Circuit

@@ -8,14 +8,14 @@ from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from pymor_mess.circuits.devices.semiconductor import SemiconductorModel
-from pymor_mess.circuits.devices.spice_names import model_card, model_from_card
-from pymor_mess.circuits.probes import flat_name
+from pymor_mess.circuits.mna.probes import flat_name
 from pymor_mess.circuits.values import VALUE_FIELDS
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value, symbol
 from pymor_mess.core.waveforms import Constant
+from pymor_mess.devices.semiconductor import SemiconductorModel
+from pymor_mess.devices.spice_names import model_card, model_from_card
 
 if TYPE_CHECKING:
     from pymor_mess.circuits.circuit import Circuit

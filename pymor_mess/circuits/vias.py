@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymor_mess.circuits.ammeters import sensed_currents, sensed_nodes
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.devices.sources import VoltageSource
-from pymor_mess.circuits.probes import normalise_probe, probed_current, probed_nodes
+from pymor_mess.circuits.mna.ammeters import sensed_currents, sensed_nodes
+from pymor_mess.circuits.mna.probes import normalise_probe, probed_current, probed_nodes
 from pymor_mess.circuits.topology import connected_parts
+from pymor_mess.devices.sources import VoltageSource
 
 _FEWEST_VIAS = 100  # fewer are ammeters, and cost nothing
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.mna import circuit_parameters
+from pymor_mess.circuits.mna.model import circuit_parameters
 from pymor_mess.circuits.simulation import default_analysis
 from pymor_mess.core.checks import abridged
-from pymor_mess.io.rom_file import is_saved_model, read_manifest
+from pymor_mess.io.rom.file import is_saved_model, read_manifest
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.linear.affine_system import AffineSystem, is_frequency_domain
 from pymor_mess.models.linear.frequency_sweep import training_of

@@ -6,8 +6,8 @@ from pymor_mess.cli import options
 from pymor_mess.cli.opening import check_distinct
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.matrices.writer import write_mat
-from pymor_mess.io.rom_file import load_rom
-from pymor_mess.io.spice_export import export_spice
+from pymor_mess.io.rom.file import load_rom
+from pymor_mess.io.spice.linear_export import export_spice
 from pymor_mess.io.touchstone import is_touchstone, write_touchstone
 from pymor_mess.models.linear.affine_system import is_frequency_domain
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from pymor_mess.circuits.netlist.reader import read_netlist
 from pymor_mess.cli import options
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.matrices.variables import is_matrix_file
-from pymor_mess.io.rom_file import is_saved_model, load_rom
+from pymor_mess.io.rom.file import is_saved_model, load_rom
+from pymor_mess.io.spice.reader import read_netlist
 
 
 def open_input(path: Path, coefficients: list[str] | None, matrices: list[str] | None, ignore: list[str] | None) -> Any:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from pymor_mess.circuits.netlist.numbers import parse_number
 from pymor_mess.core.errors import InputError
+from pymor_mess.io.spice.numbers import parse_number
 
 
 def number(option: str, text: str) -> float:

@@ -7,14 +7,14 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pymor_mess.circuits.ac import ac_sources
 from pymor_mess.circuits.circuit import Circuit
+from pymor_mess.circuits.mna.ac import ac_sources
 from pymor_mess.cli import options
 from pymor_mess.cli.opening import check_distinct
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.replacing import check_writable, replacing
-from pymor_mess.io.rom_file import save_rom
+from pymor_mess.io.rom.file import save_rom
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.reductors.reduce import reduce_model
 from pymor_mess.reductors.report import ReductionReport
@@ -50,7 +50,7 @@ def run(file: Path, open_file: Callable[[], Any], request: Request) -> bool:
     method, mu = request.method, None
 
     if request.subckt is not None:
-        from pymor_mess.circuits.port_model import read_port_model
+        from pymor_mess.io.spice.port_model import read_port_model
 
         options.refuse('with --subckt: its pins are the ports', probe=request.probes, vary=ranges)
         fom = read_port_model(file, request.subckt, values=values)

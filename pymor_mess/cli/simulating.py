@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.model_simulation import probe_rows, transient_result
 from pymor_mess.circuits.simulation import Result, simulate
 from pymor_mess.cli import options
+from pymor_mess.cli.model_simulation import probe_rows, transient_result
 from pymor_mess.cli.opening import check_distinct
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.results import check_result_path, write_csv, write_result

@@ -1,7 +1,7 @@
 """The rectifier of Hinze et al., "Towards parametric model order reduction for nonlinear PDE systems in networks"."""
 
-from pymor_mess.circuits.devices.drift_diffusion.diode import DriftDiffusionDiode
-from pymor_mess.circuits.devices.drift_diffusion.model import DriftDiffusionModel
+from pymor_mess.devices.drift_diffusion.diode import DriftDiffusionDiode
+from pymor_mess.devices.drift_diffusion.model import DriftDiffusionModel
 from pymor_mess.examples._diode_circuit import ONE_PERIOD, driven_circuit
 from pymor_mess.models.dae import DAEModel
 

@@ -3,10 +3,10 @@
 from itertools import product
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.devices.diode import Diode, DiodeModel
-from pymor_mess.circuits.devices.passive import Capacitor, Resistor
 from pymor_mess.core.checks import check_count
 from pymor_mess.core.waveforms import Sine
+from pymor_mess.devices.diode import Diode, DiodeModel
+from pymor_mess.devices.passive import Capacitor, Resistor
 from pymor_mess.models.dae import DAEModel
 
 

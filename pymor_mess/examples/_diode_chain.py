@@ -1,12 +1,12 @@
 """The diode chain of Bannenberg, Kasolis, Günther and Clemens, equations (23) to (25)."""
 
-from pymor_mess.circuits.assembly import Options
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.devices.diode import Diode, DiodeModel
-from pymor_mess.circuits.devices.junction import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
-from pymor_mess.circuits.devices.passive import Capacitor, Resistor
 from pymor_mess.core.checks import check_count
 from pymor_mess.core.waveforms import PiecewiseLinear
+from pymor_mess.devices.assembly import Options
+from pymor_mess.devices.diode import Diode, DiodeModel
+from pymor_mess.devices.junction import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
+from pymor_mess.devices.passive import Capacitor, Resistor
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.timestepping.bdf import BDFTimeStepper
 

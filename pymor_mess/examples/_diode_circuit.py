@@ -2,9 +2,9 @@
 networks"."""
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.devices.drift_diffusion.diode import DriftDiffusionDiode
-from pymor_mess.circuits.devices.drift_diffusion.model import DriftDiffusionModel
 from pymor_mess.core.waveforms import Sine
+from pymor_mess.devices.drift_diffusion.diode import DriftDiffusionDiode
+from pymor_mess.devices.drift_diffusion.model import DriftDiffusionModel
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.solvers.newton import Newton
 from pymor_mess.timestepping.bdf import BDFTimeStepper

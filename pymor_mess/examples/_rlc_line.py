@@ -2,9 +2,9 @@
 nonlinear PDE systems in networks"."""
 
 from pymor_mess.circuits.circuit import Circuit, Node
-from pymor_mess.circuits.devices.passive import Capacitor, Inductor, Resistor
 from pymor_mess.core.checks import check_count
 from pymor_mess.core.waveforms import Pulse
+from pymor_mess.devices.passive import Capacitor, Inductor, Resistor
 from pymor_mess.models.dae import DAEModel
 
 

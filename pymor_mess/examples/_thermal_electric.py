@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sps
 
-from pymor_mess.circuits.assembly import Options
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.devices.junction import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
-from pymor_mess.circuits.devices.thermal import DissipatingSource, ThermalDiode, ThermalMass
-from pymor_mess.circuits.devices.thermal_wire import SelfHeatingWire
 from pymor_mess.core.checks import check_count
 from pymor_mess.core.waveforms import Sine
+from pymor_mess.devices.assembly import Options
+from pymor_mess.devices.junction import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
+from pymor_mess.devices.thermal import DissipatingSource, ThermalDiode, ThermalMass
+from pymor_mess.devices.thermal_wire import SelfHeatingWire
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.timestepping.multirate.stepper import MultirateTimeStepper

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import pymor_mess as pm
-from pymor_mess.circuits.ac import ac_sweep
-from pymor_mess.circuits.devices.sources import CurrentSource
+from pymor_mess.circuits.mna.ac import ac_sweep
+from pymor_mess.devices.sources import CurrentSource
 
 from support import DATA
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pymor_mess as pm
-from pymor_mess.circuits.port_model import read_port_model
+from pymor_mess.io.spice.port_model import read_port_model
 
 
 def read(tmp_path, pins, lines, **options):

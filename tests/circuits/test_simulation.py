@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from decks import operating_point, read_cards, read_quietly
 
-from pymor_mess.circuits.netlist.waveforms import parse_waveform
 from pymor_mess.circuits.simulation import simulate
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.waveforms import Constant, PiecewiseLinear, Pulse, Sine
+from pymor_mess.io.spice.waveforms import parse_waveform
 
 from support import DATA, public_file
 

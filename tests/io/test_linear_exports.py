@@ -9,9 +9,9 @@ from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.parameters.functionals import GenericParameterFunctional
 
 import pymor_mess as pm
-from pymor_mess.circuits.port_model import read_port_model
 from pymor_mess.cli.main import main
 from pymor_mess.io.error_plot import plot_frequency_comparison
+from pymor_mess.io.spice.port_model import read_port_model
 
 from support import DATA
 
@@ -74,7 +74,7 @@ def low_pass(tmp_path):
 
 
 def test_a_reduced_deck_gives_its_ac_analysis(tmp_path):
-    from pymor_mess.circuits.ac import ac_sweep
+    from pymor_mess.circuits.mna.ac import ac_sweep
 
     circuit, probes = low_pass(tmp_path), ['v(n30)', 'v(n60)']
     fom = circuit.to_model(['r'], probes)

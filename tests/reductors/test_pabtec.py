@@ -9,8 +9,8 @@ from rlc_networks import assert_sound, norms, random_network, scattering
 
 import pymor_mess as pm
 from pymor_mess import examples
-from pymor_mess.circuits.devices.controlled import VCCS
-from pymor_mess.circuits.devices.coupling import MutualInductance
+from pymor_mess.devices.controlled import VCCS
+from pymor_mess.devices.coupling import MutualInductance
 from pymor_mess.examples._rlc_line import add_line
 from pymor_mess.reductors.pabtec import balancing
 

@@ -6,10 +6,10 @@ import pytest
 import pymor_mess as pm
 from pymor_mess.algorithms.block_diagonal import Realisation
 from pymor_mess.circuits.decoupling import Decoupling
-from pymor_mess.circuits.devices.drift_diffusion.diode import DriftDiffusionDiode
-from pymor_mess.circuits.devices.drift_diffusion.model import DriftDiffusionModel
-from pymor_mess.circuits.wave_port import ScatteringBlock
 from pymor_mess.core.arrays import dense
+from pymor_mess.devices.drift_diffusion.diode import DriftDiffusionDiode
+from pymor_mess.devices.drift_diffusion.model import DriftDiffusionModel
+from pymor_mess.devices.wave_port import ScatteringBlock
 from pymor_mess.examples._rlc_line import add_line
 from pymor_mess.reductors.pabtec.circuit import PABTECCircuitReductor
 from pymor_mess.reductors.pabtec.trainer import PABTECTrainer

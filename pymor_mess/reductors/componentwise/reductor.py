@@ -14,10 +14,10 @@ from pymor.operators.interface import Operator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.algorithms.output_error import output_error
-from pymor_mess.circuits.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
 from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.checks import abridged, check_choice, check_fraction
 from pymor_mess.core.errors import AccuracyWarning, ConvergenceError, InputError
+from pymor_mess.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
 from pymor_mess.models.conversion import as_dae_model
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.reductors.componentwise.block_projection import BlockProjector

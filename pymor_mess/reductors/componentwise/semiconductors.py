@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sps
 
-from pymor_mess.circuits.devices.drift_diffusion.fem import DRIFT_DIFFUSION_CELL, Discretisation, unknown_name
-from pymor_mess.circuits.devices.junction import ELEMENTARY_CHARGE
-from pymor_mess.circuits.groups import GROUND
 from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.checks import chosen_name
 from pymor_mess.core.errors import InputError
+from pymor_mess.devices.drift_diffusion.fem import DRIFT_DIFFUSION_CELL, Discretisation, unknown_name
+from pymor_mess.devices.groups import GROUND
+from pymor_mess.devices.junction import ELEMENTARY_CHARGE
 from pymor_mess.models.dae import DAEModel
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pymor_mess.circuits.ac import ac_sources, excitation
-from pymor_mess.circuits.mna import default_values
+from pymor_mess.circuits.mna.ac import ac_sources, excitation
+from pymor_mess.circuits.mna.model import default_values
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import symbols_of
 from pymor_mess.models.dae import DAEModel

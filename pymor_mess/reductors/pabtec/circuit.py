@@ -11,9 +11,9 @@ from pymor.core.base import BasicObject
 from pymor_mess.algorithms.block_diagonal import block_diagonal_realisation
 from pymor_mess.algorithms.state_space import StateSpace
 from pymor_mess.circuits.decoupling import Decoupling
-from pymor_mess.circuits.wave_port import ScatteringBlock
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
+from pymor_mess.devices.wave_port import ScatteringBlock
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.reductors.pabtec.truncation import Truncation, Truncator
 from pymor_mess.reductors.training.candidate import Candidate

@@ -9,10 +9,10 @@ from pymor.models.iosys import LTIModel
 from pymor.parameters.base import Mu
 
 from pymor_mess.algorithms.signature import find_signature, indefinite_rows
-from pymor_mess.circuits.devices.sources import CurrentSource, IndependentSource
 from pymor_mess.circuits.passivity import check_couplings, check_elements
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
+from pymor_mess.devices.sources import CurrentSource, IndependentSource
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.linear.labels import Labels, parameter_values
 from pymor_mess.models.linear.ports import CURRENT_PORT, VOLTAGE_PORT, Ports

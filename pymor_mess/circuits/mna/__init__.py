@@ -1,0 +1,1 @@
+"""Modified nodal analysis of a circuit: its model, its probes and its analyses."""

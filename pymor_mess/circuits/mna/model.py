@@ -1,0 +1,159 @@
+"""From a `Circuit` to its `DAEModel`."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pymor_mess.circuits.mna.ammeters import sensed_currents, with_ammeters
+from pymor_mess.circuits.mna.analyses import Transient
+from pymor_mess.circuits.mna.probes import normalise_probe, output_operator, probed_current
+from pymor_mess.circuits.topology import check_topology
+from pymor_mess.core import limits
+from pymor_mess.core.affine import Affine
+from pymor_mess.core.checks import abridged, check_count
+from pymor_mess.core.errors import InputError
+from pymor_mess.core.expressions import Value, evaluate, substitute, symbol, symbols_of
+from pymor_mess.devices.assembly import Assembler, shunt_matrix
+from pymor_mess.models.dae import DAEModel
+from pymor_mess.models.operating_point import DCSettings
+from pymor_mess.operators.device import DeviceOperator
+from pymor_mess.timestepping.interface import DAETimeStepper
+
+if TYPE_CHECKING:
+    from pymor_mess.circuits.circuit import Circuit
+
+_RESERVED_BY_PYMOR = frozenset({'t', 's', 'input'})
+_HOLDING_SIEMENS = 1e10
+
+
+def build_model(
+    circuit: Circuit,
+    free: Sequence[str],
+    outputs: Sequence[str],
+    inputs: Sequence[str],
+    time_stepper: DAETimeStepper | None,
+    points: int | None,
+    dc: bool,
+) -> DAEModel:
+    """See `Circuit.to_model`."""
+    if not circuit.nodes:
+        raise InputError(f'{circuit.title!r} has no elements, or no node but ground')
+    if reserved := sorted(_RESERVED_BY_PYMOR.intersection(free)):
+        raise InputError(f'pyMOR reserves the name {abridged(reserved)}: rename the parameter to vary it')
+    defaults = circuit_parameters(circuit, ())
+    nominal = {name: evaluate(defaults[name], {}) for name in free}
+    mna = Assembler(circuit.nodes, circuit_parameters(circuit, free), circuit.options, dc)
+    probes = list(dict.fromkeys(map(normalise_probe, outputs)))
+    transient = circuit.transient
+    time_settings = _time_settings(transient, time_stepper, points, mna, nominal, dc)
+
+    groups = circuit.groups()
+    currents = {*filter(None, (probed_current(probe, circuit) for probe in probes))}
+    metered, outer_of = with_ammeters(groups, currents | {(name, '') for name in sensed_currents(groups)}, mna)
+    for group in metered:
+        group.kind.stamp(group, mna)
+    charge, current = mna.operators()
+    input_operator, sources = mna.inputs(inputs)
+    unknowns = mna.unknowns()
+
+    given, guessed = (_by_unknown(v, circuit) for v in (circuit.initial_voltages, circuit.guessed_voltages))
+    runs = transient is not None and not dc
+    uic = runs and transient is not None and transient.uic
+    # A linear circuit needs no operating point for AC analysis or for reduction in the frequency domain.
+    static = not uic and (runs or current.uses_devices or charge.uses_devices)
+    check_topology(circuit, groups, static, circuit.initial_voltages if runs else ())
+    initial_data = None
+    if uic:
+        given |= {inner: given[outer] for inner, outer in outer_of.items() if outer in given}
+        initial_data = DeviceOperator(mna.initial_state(given).map(lambda vector: vector[:, None]), name='initial')
+    model = DAEModel(
+        operator=current,
+        charge=charge,
+        input_operator=input_operator,
+        sources=sources,
+        initial_data=initial_data,
+        dc=DCSettings(
+            shunt=DeviceOperator(shunt_matrix(unknowns)),
+            held=None if uic else _holding(given, mna),
+            hint=_holding(guessed, mna),
+            settle=uic,
+        ),
+        output_functional=output_operator(probes, mna, circuit.nodes, circuit),
+        output_names=probes,
+        unknowns=unknowns,
+        nominal=nominal,
+        circuit=circuit,
+        name=circuit.title,
+        **time_settings,
+    )
+    if undefined := sorted(set(model.parameters) - set(free)):
+        raise InputError(f'the parameter {abridged(undefined)} is used but not defined')
+    return model
+
+
+def circuit_parameters(circuit: Circuit, free: Collection[str] = ()) -> dict[str, Value]:
+    """Each parameter, and the temperature `temper`, as a number or as an expression of those that stay `free`."""
+    return _resolved({'temper': circuit.options.temperature} | circuit.parameters, free)
+
+
+def default_values(circuit: Circuit) -> dict[str, float]:
+    """The number that each of the circuit's parameters stands for."""
+    return {name: evaluate(value, {}) for name, value in circuit_parameters(circuit).items()}
+
+
+def _resolved(definitions: Mapping[str, Value], free: Collection[str]) -> dict[str, Value]:
+    needs = {name: () if name in free else symbols_of(value) for name, value in definitions.items()}
+    try:
+        order = list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        raise InputError(f'parameters are defined by each other: {" -> ".join(error.args[1])}') from None
+    bindings: dict[str, Value] = {}
+    for name in filter(definitions.__contains__, order):
+        bindings[name] = symbol(name) if name in free else substitute(definitions[name], bindings)
+    return bindings
+
+
+def _by_unknown(voltages: Mapping[str, Value], circuit: Circuit) -> dict[int, Value]:
+    if unknown := [node for node in voltages if node not in circuit.nodes]:
+        raise InputError(f'a voltage is given for {abridged(unknown)}, but there is no such node')
+    return {circuit.nodes[node]: value for node, value in voltages.items()}
+
+
+def _holding(voltages: Mapping[int, Value], mna: Assembler) -> DeviceOperator | None:
+    """Ties nodes to their voltages through a conductance, which a voltage source at the same node overrules."""
+    if not voltages:
+        return None
+    size, nodes, values = len(mna.names), np.array(list(voltages)), mna.array(list(voltages.values()))
+    currents = np.zeros(size, values.dtype)
+    currents[nodes] = -_HOLDING_SIEMENS * values
+    conductances = Affine.from_entries([(nodes, nodes, np.full(len(nodes), _HOLDING_SIEMENS))], (size, size))
+    return DeviceOperator(conductances, offset=currents)
+
+
+def _time_settings(
+    transient: Transient | None,
+    stepper: DAETimeStepper | None,
+    points: int | None,
+    mna: Assembler,
+    nominal: Mapping[str, float],
+    dc: bool,
+) -> dict[str, Any]:
+    if points is not None:
+        limits.check_limit('output points', check_count('points', points, 2), limits.MAX_POINTS)
+    if transient is None:
+        return {'T': None, 'time_stepper': stepper, 'num_values': points}
+    end = mna.resolve(transient.stop)
+    if stepper is not None:
+        return {'T': end, 'time_stepper': stepper, 'num_values': points}
+    stop, step, max_step = (
+        evaluate(mna.resolve(value), nominal) for value in (end, transient.step, transient.max_step)
+    )
+    intervals = transient.intervals(stop, step)
+    if points is None and not dc:
+        limits.check_limit('output points in .tran (lengthen its step, or ask for fewer)', intervals, limits.MAX_POINTS)
+    stepper = transient.adaptive_stepper(intervals, stop / max_step if max_step > 0 and not dc else 0)
+    return {'T': end, 'time_stepper': stepper, 'num_values': points or intervals + 1}

@@ -1,0 +1,60 @@
+"""How the parameters of silicon devices change with temperature."""
+
+from typing import Any
+
+import numpy as np
+
+from pymor_mess.core.errors import InputError
+from pymor_mess.devices.junction import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
+
+_ROOM = 300.15
+_EXPANSION = 4e-4  # of a junction's capacitance, per kelvin
+
+
+def thermal_voltage(kelvin: Any) -> Any:
+    return BOLTZMANN / ELEMENTARY_CHARGE * kelvin
+
+
+def band_gap(kelvin: Any) -> Any:
+    """Of silicon, in volts."""
+    return 1.16 - 7.02e-4 * kelvin**2 / (kelvin + 1108)
+
+
+class Warming:
+    """The step from the temperature at which parameters were measured to that of the device, both in Celsius."""
+
+    def __init__(self, nominal: np.ndarray, actual: np.ndarray) -> None:
+        self.nominal, self.actual = nominal + ZERO_CELSIUS, actual + ZERO_CELSIUS
+        if not (coldest := min(self.nominal.min(), self.actual.min())) > 0:
+            raise InputError(f'a temperature of {coldest - ZERO_CELSIUS:g} degrees Celsius is not above absolute zero')
+        self.ratio, self.rise = self.actual / self.nominal, actual - nominal
+        self.thermal_voltage = thermal_voltage(self.actual)
+
+    def polynomial(self, first: Any, second: Any) -> np.ndarray:
+        return 1 + self.rise * (first + self.rise * second)
+
+    def saturation(self, eg: Any, xti: Any, emission: Any = 1.0) -> np.ndarray:
+        """The factor on a saturation current."""
+        return np.exp(((self.ratio - 1) * eg / self.thermal_voltage + xti * np.log(self.ratio)) / emission)
+
+    def potential(self, nominal: np.ndarray, kelvin: Any = None) -> np.ndarray:
+        """A built-in potential at the device's temperature, or at `kelvin`."""
+        kelvin = self.actual if kelvin is None else kelvin
+        ratio = kelvin / self.nominal
+        return (
+            (nominal - band_gap(self.nominal)) * ratio + band_gap(kelvin) - 3 * thermal_voltage(kelvin) * np.log(ratio)
+        )
+
+    def depletion(self, capacitance: Any, potential: np.ndarray, grading: Any) -> tuple[np.ndarray, np.ndarray]:
+        """A zero-bias capacitance and its built-in potential."""
+        warm, room = self.potential(potential), self.potential(potential, _ROOM)
+        if (lost := (warm <= 0) & (capacitance != 0)).any():
+            raise InputError(
+                f'a junction potential of {potential[lost][0]:g} V falls below zero at '
+                f'{self.actual[lost][0] - ZERO_CELSIUS:g} degrees Celsius'
+            )
+        new, old = (
+            1 + grading * (_EXPANSION * (kelvin - _ROOM) - (value - room) / room)
+            for kelvin, value in ((self.actual, warm), (self.nominal, potential))
+        )
+        return capacitance * new / old, warm

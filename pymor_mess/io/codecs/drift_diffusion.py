@@ -1,6 +1,0 @@
-"""The codec for a reduced drift-diffusion diode on its own. A circuit that holds one needs none."""
-
-from pymor_mess.circuits.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
-from pymor_mess.io.codecs import register
-
-register('reduced-drift-diffusion-diode', ReducedDriftDiffusionDiode)

@@ -1,6 +1,0 @@
-"""The codec for multirate time stepping."""
-
-from pymor_mess.io.codecs import register
-from pymor_mess.timestepping.multirate.stepper import MultirateTimeStepper
-
-register('multirate', MultirateTimeStepper)

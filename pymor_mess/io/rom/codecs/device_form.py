@@ -1,0 +1,72 @@
+"""Codecs for `DAEModel`s in device form."""
+
+import importlib
+import pkgutil
+from typing import Any
+
+import scipy.sparse as sps
+
+from pymor_mess import devices
+from pymor_mess.core import waveforms
+from pymor_mess.core.affine import Affine
+from pymor_mess.core.errors import ModelFileError
+from pymor_mess.core.expressions import Expression, Value, apply, symbol
+from pymor_mess.io.rom.codecs import register
+from pymor_mess.models.dae import DAEModel
+from pymor_mess.models.indicator import HierarchicalIndicator
+from pymor_mess.models.operating_point import DCSettings
+from pymor_mess.operators.banks import LAWS, Bank, DeviceLaw, Devices
+from pymor_mess.operators.device import DeviceOperator
+from pymor_mess.solvers.newton import Newton
+from pymor_mess.solvers.scales import Quantity, Unknowns
+from pymor_mess.timestepping.bdf import BDFTimeStepper
+from pymor_mess.timestepping.control import ErrorControl
+from pymor_mess.timestepping.inputs import Sources
+
+
+def _sparse_fields(matrix: Any) -> dict[str, Any]:
+    matrix = sps.csr_array(matrix)
+    return {'values': matrix.data, 'columns': matrix.indices, 'starts': matrix.indptr, 'shape': matrix.shape}
+
+
+def _sparse(values: Any, columns: Any, starts: Any, shape: tuple[int, int]) -> sps.csr_array:
+    matrix = sps.csr_array((values, columns, starts), shape=shape)
+    matrix.check_format(full_check=True)  # compiled loops trust the indices
+    return matrix
+
+
+def _expression(operation: str, arguments: tuple[Any, ...]) -> Value:
+    return symbol(*arguments) if operation == 'symbol' else apply(operation, *arguments)
+
+
+def _law(name: str) -> DeviceLaw:
+    for module in pkgutil.walk_packages(devices.__path__, f'{devices.__name__}.'):
+        if name not in LAWS:
+            importlib.import_module(module.name)
+    if name not in LAWS:
+        raise ModelFileError(f'the device law {name!r} is not known: import the module that defines it first')
+    return LAWS[name]
+
+
+register('sparse', sps.csr_array, _sparse_fields, _sparse)
+register('expression', Expression, lambda e: {'operation': e.operation, 'arguments': e.arguments}, _expression)
+register('affine', Affine)
+register('constant', waveforms.Constant)
+register('pulse', waveforms.Pulse)
+register('sine', waveforms.Sine)
+register('piecewise-linear', waveforms.PiecewiseLinear)
+register('exponential', waveforms.Exponential)
+register('frequency-modulated', waveforms.FrequencyModulated)
+register('sources', Sources)
+register('law', DeviceLaw, lambda law: {'name': law.name}, _law)
+register('bank', Bank)
+register('devices', Devices)
+register('device-operator', DeviceOperator, omit={'solver'})
+register('quantity', Quantity)
+register('unknowns', Unknowns)
+register('dc-settings', DCSettings)
+register('newton', Newton)
+register('error-control', ErrorControl)
+register('bdf', BDFTimeStepper)
+register('hierarchical-indicator', HierarchicalIndicator)
+register('dae-model', DAEModel, omit={'circuit', 'products', 'visualizer'})

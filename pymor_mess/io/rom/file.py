@@ -1,0 +1,151 @@
+"""Saved models: a zip archive of `.npy` arrays and a JSON manifest. docs/file-format.md describes it."""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sps
+
+from pymor_mess import __version__
+from pymor_mess.core.errors import InputError, ModelFileError
+from pymor_mess.io.replacing import replacing
+from pymor_mess.io.rom.codecs import all_codecs
+
+FORMAT_VERSION = 1
+_MANIFEST = 'manifest.json'
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, AssertionError)
+
+
+def save_rom(rom: Any, path: str | Path, report: Any = None) -> None:
+    """Write a reduced model to one file that holds no code and needs no netlist.
+
+    `report`, from `reduce_model`, is kept with it for `pymor-mess info`. An existing file is replaced only on success.
+    """
+    encoder = _Encoder()
+    if isinstance(rom, tuple):
+        raise InputError('save_rom takes the model alone: reduce_model returns the pair (model, report)')
+    manifest = {'format': FORMAT_VERSION, 'written_by': f'pymor_mess {__version__}', 'model': encoder.encode(rom)}
+    manifest |= {'objects': encoder.objects, 'report': None if report is None else report.as_dict()}
+    with replacing(path) as temporary, zipfile.ZipFile(temporary, 'w', zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(_MANIFEST, json.dumps(manifest, allow_nan=False))
+        for number, array in enumerate(encoder.arrays):
+            with archive.open(f'{number}.npy', 'w', force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def load_rom(path: str | Path) -> Any:
+    """Read a model written by `save_rom`. Raises `ModelFileError` for a damaged file or a newer format."""
+    manifest = read_manifest(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            decoder = _Decoder(archive, manifest['objects'])
+            return decoder.decode({'object': manifest['model']['object']})
+    except ModelFileError as error:
+        raise ModelFileError(f'{path}: {error}') from None
+    except (*_DAMAGE, OSError, RuntimeError) as error:
+        raise ModelFileError(f'{path} is damaged: {str(error) or type(error).__name__}') from error
+
+
+def read_manifest(path: str | Path) -> dict[str, Any]:
+    """The manifest of a saved model, with its `format`, `written_by` and `report`."""
+    if not Path(path).is_file():
+        raise ModelFileError(f'there is no file {path}')
+    try:
+        with zipfile.ZipFile(path) as archive:
+            manifest = json.loads(archive.read(_MANIFEST))
+        newer = manifest['format'] > FORMAT_VERSION
+    except (*_DAMAGE, OSError, RuntimeError) as error:
+        raise ModelFileError(f'{path} is not a saved model, or is truncated or damaged: {error}') from error
+    if newer:
+        raise ModelFileError(
+            f'{path} has format {manifest["format"]}, which is newer than format {FORMAT_VERSION} of this release: '
+            'upgrade pymor_mess'
+        )
+    return manifest
+
+
+def is_saved_model(path: str | Path) -> bool:
+    """Whether the file is meant to be a saved model, even a damaged one."""
+    if Path(path).suffix.lower() == '.rom':
+        return True
+    with open(path, 'rb') as file:
+        start = file.read(30 + len(_MANIFEST))
+    return start.startswith(b'PK') and start.endswith(_MANIFEST.encode())
+
+
+class _Encoder:
+    def __init__(self) -> None:
+        self.objects: list[dict[str, Any]] = []
+        self.arrays: list[np.ndarray] = []
+        self._codecs = {codec.type: codec for codec in all_codecs()}
+        self._seen: dict[int, tuple[Any, dict[str, int]]] = {}  # holds the objects, so that their ids stay unique
+
+    def encode(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, float) and not math.isfinite(value):
+            return {'float': str(value)}
+        if value is None or isinstance(value, str | int | float):
+            return value
+        if isinstance(value, complex):
+            return {'complex': self.encode((value.real, value.imag))}
+        if isinstance(value, tuple | list) and type(value) not in self._codecs:
+            return [self.encode(item) for item in value]
+        if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+            return {'mapping': {key: self.encode(item) for key, item in value.items()}}
+        if id(value) not in self._seen:
+            self._seen[id(value)] = value, self._store(value)
+        return self._seen[id(value)][1]
+
+    def _store(self, value: Any) -> dict[str, int]:
+        if isinstance(value, np.ndarray) and value.dtype != object:
+            self.arrays.append(value)
+            return {'array': len(self.arrays) - 1}
+        codec = self._codecs.get(sps.csr_array if sps.issparse(value) else type(value))
+        if codec is None:
+            raise InputError(
+                f'cannot save a model that holds a {type(value).__name__}: a saved model is arrays and named device '
+                'laws, and this part is code'
+            )
+        fields = {name: self.encode(item) for name, item in codec.fields(value).items()}
+        self.objects.append({'type': codec.tag, 'fields': fields})
+        return {'object': len(self.objects) - 1}
+
+
+class _Decoder:
+    def __init__(self, archive: zipfile.ZipFile, objects: list[dict[str, Any]]) -> None:
+        self._archive = archive
+        self._objects: list[Any] = []
+        codecs = {codec.tag: codec for codec in all_codecs()}
+        for entry in objects:  # an object refers only to earlier ones
+            if entry['type'] not in codecs:
+                raise ModelFileError(
+                    f'it holds a {entry["type"]!r}, which this release does not know: upgrade pymor_mess'
+                )
+            fields = {name: self.decode(item) for name, item in entry['fields'].items()}
+            self._objects.append(codecs[entry['type']].build(**fields))
+
+    def decode(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return tuple(map(self.decode, value))
+        if not isinstance(value, dict):
+            return value
+        ((kind, content),) = value.items()
+        match kind:
+            case 'float':
+                return float(content)
+            case 'complex':
+                return complex(*self.decode(content))
+            case 'mapping':
+                return {key: self.decode(item) for key, item in content.items()}
+            case 'array':
+                return np.load(io.BytesIO(self._archive.read(f'{content}.npy')), allow_pickle=False)
+            case 'object':
+                return self._objects[content]
+        raise ValueError(f'unknown entry {kind!r}')

@@ -1,0 +1,22 @@
+"""A passive subcircuit of a netlist as a scattering model."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from pymor_mess.circuits.port_model import PortNetwork, with_shorts
+from pymor_mess.io.spice.reader import read_subcircuit
+from pymor_mess.models.linear.ports import PortModel
+
+
+def read_port_model(
+    path: str | Path, name: str, *, values: Mapping[str, float] | None = None, impedance: float = 50.0
+) -> PortModel:
+    """Read a `.subckt` of R, L, C and K elements as an `LTIModel` whose transfer function is its scattering matrix.
+
+    Each pin and each global node is a port against ground. In a part that does not touch node 0, the pin with the most
+    elements serves as ground instead. `values` are new values for parameters; `impedance` is the reference in ohms.
+    """
+    found = read_subcircuit(path, name)
+    circuit = with_shorts(found.circuit.with_values(values) if values else found.circuit)
+    shared = [node for node in found.global_nodes if node in circuit.nodes]
+    return PortNetwork(circuit, found.name, found.pins, shared).model(impedance)

@@ -1,0 +1,167 @@
+"""A netlist's cards sorted into its top level and its subcircuits. Nothing is interpreted before it is needed."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from pymor_mess.circuits.mna.analyses import Transient
+from pymor_mess.circuits.mna.probes import GROUND_NAMES
+from pymor_mess.circuits.places import Places
+from pymor_mess.core import limits
+from pymor_mess.core.checks import abridged
+from pymor_mess.core.errors import InputError
+from pymor_mess.core.expressions import Value, symbol
+from pymor_mess.devices.behavioural import is_behavioural
+from pymor_mess.io.spice.cards import Card, CardReader
+from pymor_mess.io.spice.expression_parser import Function, parse_expression
+from pymor_mess.io.spice.fields import all_names, shortened, split_assignments, take_names
+from pymor_mess.io.spice.notes import Notes
+
+PARAMS_MARK = re.compile(r'(?<!\S)params?\s*:', re.IGNORECASE)
+_FUNCTION = re.compile(r'([a-z_]\w*)\s*\(([\w\s,]*)\)\s*=?\s*(\S.*)')
+_KEYWORD = re.compile(r'\.?[^\s=(,]*')
+_CONSTANTS: dict[str, Value] = {'pi': math.pi, 'e': math.e, 'temp': symbol('temper')}
+_ONE_OF_SEVERAL = ('.if', '.elseif', '.else', '.endif', '.alter')
+
+
+class Deck:
+    """What the scopes of one netlist share. `place` is that of the card being interpreted."""
+
+    def __init__(self, places: Places) -> None:
+        self.places, self.notes, self.place = places, Notes(places), 0
+        self.top = Scope(self, None, '', [], 0)
+        self.controls: list[tuple[int, str, str]] = []
+        self.global_nodes = set(GROUND_NAMES)
+        self.parameter_names: set[str] = set()
+        self.transient: Transient | None = None
+        self.missing_libraries: list[str] = []
+
+    def read(self, reader: CardReader) -> None:
+        scope = self.top
+        for block in reader.blocks():
+            if isinstance(block, list):
+                scope.elements.extend(block)
+            else:
+                with self.places.at(block[0]):
+                    scope = self._sort(scope, *block)
+        if scope is not self.top:
+            raise self.places.error(scope.place, f'the subcircuit {scope.name} has no .ends')
+        self.missing_libraries = reader.missing
+
+    def undefined(self, what: str, name: str) -> InputError:
+        missing = self.missing_libraries
+        hint = f'; it may be in a library that was not found: {abridged(missing)}' if missing else ''
+        return InputError(f'the {what} {name} is not defined{hint}')
+
+    def _sort(self, scope: Scope, place: int, spelled: str) -> Scope:
+        """Take in a dot card, and return the scope that the next card is in."""
+        keyword = _KEYWORD.findall(spelled[:100])[0]
+        spelled, keyword = spelled[len(keyword) :].strip(), keyword.lower()
+        text = spelled.lower()
+        if keyword in ('.subckt', '.macro'):
+            return self._open(scope, place, spelled)
+        if keyword in ('.ends', '.eom'):
+            if scope.parent is None:
+                raise InputError(f'{keyword} has no .subckt')
+            return scope.parent
+        if keyword in ('.func', '.function') or (keyword == '.param' and _FUNCTION.fullmatch(text)):
+            if (match := _FUNCTION.fullmatch(text)) is None:
+                raise InputError(f'expected .func name(arguments) {{expression}}, found {shortened(text)}')
+            scope.functions[match[1]] = Function(all_names(match[2]), match[3])
+        elif keyword in ('.param', '.params', '.parameter', '.parameters', '.global_param'):
+            self._define(scope, place, text if '=' in text else '='.join(text.split(None, 1)))
+        elif keyword == '.model':
+            (name,), rest = take_names(spelled, 1, "the model's name")
+            self._keep_first(scope.models, name.lower(), (place, rest), 'model', place)
+        elif keyword == '.global':
+            self.global_nodes.update(all_names(text))
+        elif keyword in ('.ic', '.dcvolt', '.nodeset'):
+            scope.voltages.append((place, keyword, text))
+        elif keyword in _ONE_OF_SEVERAL:
+            scope.elements.append((place, keyword))  # refused only if the scope is used
+        else:
+            self.controls.append((place, keyword, spelled if keyword == '.title' else text))
+        return scope
+
+    def _open(self, parent: Scope, place: int, spelled: str) -> Scope:
+        limits.check_limit('levels of subcircuits', len(list(parent.outwards())), limits.MAX_NESTING)
+        spelled = PARAMS_MARK.sub(' ', spelled)
+        head = split_assignments(spelled.lower())[0]
+        names = all_names(spelled.lstrip()[: len(head)])
+        if not names:
+            raise InputError('.subckt needs a name')
+        scope = Scope(self, parent, names[0], names[1:], place)
+        self._define(scope, place, spelled.lower().lstrip()[len(head) :])
+        self._keep_first(parent.subcircuits, scope.name.lower(), scope, 'subcircuit', place)
+        return scope
+
+    def _define(self, scope: Scope, place: int, text: str) -> None:
+        head, assignments = split_assignments(text)
+        if head:
+            raise InputError(f'expected name=value, found {shortened(head)}')
+        scope.parameters.update((name, (place, value)) for name, value in assignments.items())
+        self.parameter_names.update(assignments)
+
+    def _keep_first(self, definitions: dict[str, Any], name: str, definition: Any, what: str, place: int) -> None:
+        if definitions.setdefault(name, definition) is not definition:
+            self.notes.passed_over(f'a second definition of the {what} {name}', place)
+
+
+class Scope:
+    """The top level or a subcircuit. `name` and `pins` are as spelled; so are the cards of elements and models."""
+
+    def __init__(self, deck: Deck, parent: Scope | None, name: str, pins: list[str], place: int) -> None:
+        self.deck, self.parent, self.name, self.pins, self.place = deck, parent, name, pins, place
+        self.pin_numbers = {pin.lower(): i for i, pin in reversed(list(enumerate(pins)))}
+        self.elements: list[Card] = []
+        self.parameters: dict[str, Card] = {}
+        self.functions: dict[str, Function] = {}
+        self.models: dict[str, Card] = {}
+        self.built_models: dict[str, Any] = {}
+        self.subcircuits: dict[str, Scope] = {}
+        self.voltages: list[tuple[int, str, str]] = []
+
+    def outwards(self) -> Iterator[Scope]:
+        scope: Scope | None = self
+        while scope is not None:
+            yield scope
+            scope = scope.parent
+
+    def subcircuit(self, name: str) -> Scope:
+        for scope in self.outwards():
+            if name in scope.subcircuits:
+                return scope.subcircuits[name]
+        raise self.deck.undefined('subcircuit', name)
+
+    def owner_of_model(self, name: str) -> Scope | None:
+        return next((scope for scope in self.outwards() if name in scope.models), None)
+
+    def expression(self, text: str) -> Value:
+        """Parse a text that may name voltages, currents and the time."""
+        return parse_expression(text, self)
+
+    def value(self, text: str) -> Value:
+        """Parse a text that depends on parameters alone."""
+        value = parse_expression(text, self)
+        if value.__class__ is not float and is_behavioural(value):
+            raise InputError(f'{shortened(text)} must not depend on voltages, currents or the time here')
+        return value
+
+    def values(self, texts: Iterable[str]) -> list[Value]:
+        return [self.value(text) for text in texts]
+
+    def lookup(self, name: str) -> Value:
+        if name in _CONSTANTS and not any(name in scope.parameters for scope in self.outwards()):
+            return _CONSTANTS[name]
+        if name not in self.deck.parameter_names and name not in ('time', 'temper'):
+            raise self.deck.undefined('parameter', name)
+        return symbol(name)
+
+    def function(self, name: str) -> Function | None:
+        return next((scope.functions[name] for scope in self.outwards() if name in scope.functions), None)
+
+    def remark(self, text: str) -> None:
+        self.deck.notes.remark(text, self.deck.place)
