@@ -59,7 +59,14 @@ class Decoupling:
             list(fom.nominal), inputs=inputs, time_stepper=fom.time_stepper, dc=fom.T is None, outputs=fom.output_names
         )
         sources = fom.sources if fom.sources and all(fom.sources.names) else model.sources
-        return model.with_(T=fom.T, num_values=fom.num_values, nominal=fom.nominal, sources=sources, name=fom.name)
+        return model.with_(
+            T=fom.T,
+            num_values=fom.num_values,
+            output_span=fom.output_span,
+            nominal=fom.nominal,
+            sources=sources,
+            name=fom.name,
+        )
 
     def _linear_elements(self) -> list[np.ndarray]:
         fom, circuit = self.fom, self._circuit

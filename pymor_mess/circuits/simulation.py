@@ -14,7 +14,6 @@ from pymor_mess.circuits.vias import without_vias
 from pymor_mess.core import limits
 from pymor_mess.core.checks import check_choice, check_count
 from pymor_mess.core.errors import InputError
-from pymor_mess.core.expressions import evaluate
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +71,7 @@ def simulate(
         model = circuit.to_model(outputs=probes, points=points)
         _check_size(model.dim_output, model.num_values or 0)
         data = model.record()
-        times, found = data['times'], data['output']
-        start = evaluate(circuit.transient.start, bindings) if points is None else 0.0
-        first = np.searchsorted(times, start * (1 - 1e-9))
-        return Result(analysis, times[first:], model.output_names, found[:, first:], circuit.title)
+        return Result(analysis, data['times'], model.output_names, data['output'], circuit.title)
     raise InputError(f'{circuit.title!r} has no .{analysis} card')
 
 

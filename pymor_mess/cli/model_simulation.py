@@ -26,7 +26,8 @@ def transient_result(
     limits.check_limit('output points', model.num_values or 0, limits.MAX_POINTS)
     limits.check_limit('values in the result', (model.num_values or 0) * model.dim_output, limits.MAX_RESULT_VALUES)
     stop = model.end_time(values)
-    step = stop / ((model.num_values or 1001) - 1) if points is None else 0.0
+    first, last = model.output_span
+    step = stop * (last - first) / ((model.num_values or 1001) - 1) if points is None else 0.0
     waveforms = {name: parse_waveform(text, stop, step) for name, text in sources.items()}
     data = model.record(model.complete(values, waveforms or None))
     return Result('tran', data['times'], [model.output_names[row] for row in rows], data['output'][rows], model.name)

@@ -29,6 +29,7 @@ from pymor_mess.timestepping.interface import DAETimeStepper, Problem, Steps
 from pymor_mess.timestepping.resampling import Resampler
 
 _TRANSIENT_QUANTITIES = frozenset({'solution', 'output', 'times', 'statistics'})
+_WHOLE_RUN = (0.0, 1.0)
 
 
 class DAEModel(Model):
@@ -67,6 +68,11 @@ class DAEModel(Model):
         `False` takes the plain path through pyMOR's interfaces, even for `DeviceOperator`s.
     circuit
         The `Circuit` that this model was assembled from, if any.
+    products, error_estimator, visualizer, name
+        As in pyMOR's `Model`.
+    output_span
+        The first and the last of the `num_values` times, as shares of `T`. If `with_` changes `num_values` alone, the
+        new times cover the whole run.
     """
 
     def __init__(
@@ -92,6 +98,7 @@ class DAEModel(Model):
         error_estimator: Any = None,
         visualizer: Any = None,
         name: str | None = None,
+        output_span: tuple[float, float] = _WHOLE_RUN,
     ) -> None:
         self.T, self.operator, self.input_operator, self.sources = T, operator, input_operator, sources
         self.charge = IdentityOperator(operator.source) if charge is None else charge
@@ -103,6 +110,7 @@ class DAEModel(Model):
         self.output_names = tuple(output_names) or tuple(f'y{i}' for i in range(self.dim_output))
         self.dc, self.time_stepper, self.unknowns = dc or DCSettings(), time_stepper, unknowns
         self.num_values = None if num_values is None else check_count('num_values', num_values, 2)
+        self.output_span = _checked_span(output_span)
         self.nominal, self.trained_ranges = dict(nominal or {}), trained_ranges
         self.compiled, self.circuit = compiled, circuit
         self.solution_space = operator.source
@@ -119,6 +127,20 @@ class DAEModel(Model):
 
     def __str__(self) -> str:
         return f'{self.name}: {self.order} unknowns, {self.dim_input} inputs, {self.dim_output} outputs'
+
+    def with_(self, new_type: type | None = None, **changes: Any) -> DAEModel:
+        """A copy of the model, as in pyMOR.
+
+        Parameters
+        ----------
+        new_type
+            The class of the copy, if it is to be another.
+        changes
+            New values for arguments of the constructor.
+        """
+        if 'num_values' in changes:
+            changes.setdefault('output_span', _WHOLE_RUN)
+        return super().with_(new_type, **changes)
 
     @cached_property
     def computable_quantities(self) -> set[str]:
@@ -153,6 +175,20 @@ class DAEModel(Model):
             raise InputError(f'{self.name} has no transient analysis: give it an end time and a time-stepper')
         return check_positive('the end time', evaluate(self.T, bindings_of(Mu(self.given_values(mu)))))
 
+    def output_times(self, mu: Any = None) -> np.ndarray | None:
+        """The times at which results come, or `None` if they come at every accepted step.
+
+        Parameters
+        ----------
+        mu
+            Parameter values, on which the end time may depend.
+        """
+        if self.num_values is None:
+            return None
+        first, last = self.output_span
+        end = self.end_time(mu)
+        return np.linspace(first * end, last * end, self.num_values)
+
     def operating_point(self, mu: Any = None, input: Any = None) -> Any:
         """The state that solves j(x, 0) = B u(0) + F(0), as a VectorArray. Raises `ConvergenceError`."""
         mu = self.complete(mu, input)
@@ -164,6 +200,7 @@ class DAEModel(Model):
         """The initial value problem at these parameter values."""
         mu = self.complete(mu, input)
         problem = self._problem(mu, self.end_time(mu))
+        problem.output_times = self.output_times(mu)
         if self.initial_data is None:
             problem.initial, problem.steady = solve_operating_point(problem, self.dc), self.dc.held is None
         else:
@@ -200,7 +237,7 @@ class DAEModel(Model):
         `observer(steps)` sees every block of accepted steps, as a `MESSSampler` needs.
         """
         problem = self.problem(mu)
-        for_outputs, for_states = (Resampler(0.0, problem.end, self.num_values) for _ in range(2))
+        for_outputs, for_states = (Resampler(problem.output_times) for _ in range(2))
         times, outputs, states = [], [], []
         for steps in self.steps(problem):
             found = self.outputs_of(steps.states, steps.times, problem.mu)
@@ -248,7 +285,7 @@ class DAEModel(Model):
 
     def _problem(self, mu: Mu, end: float) -> Problem:
         parts = self.charge, self.operator, mu, self.input_operator, self.rhs, self.unknowns
-        return Problem(0.0, end, None, *parts, compiled=self.compiled, num_values=self.num_values)
+        return Problem(0.0, end, None, *parts, compiled=self.compiled)
 
     def _parse(self, mu: Any) -> dict[str, Any]:
         if mu is None:
@@ -299,3 +336,10 @@ class DAEModel(Model):
             raise InputError(
                 f'time_stepper must be a BDFTimeStepper or another DAETimeStepper, got {self.time_stepper}'
             )
+
+
+def _checked_span(span: tuple[float, float]) -> tuple[float, float]:
+    first, last = map(float, span)
+    if not 0 <= first < last <= 1:
+        raise InputError(f'output_span must be two rising shares of the end time, from 0 to 1, got {span!r}')
+    return first, last

@@ -18,8 +18,9 @@ class HierarchicalIndicator(ImmutableObject):
 
     def output_differences(self, model: Any, output: np.ndarray, mu: Any) -> np.ndarray:
         """|y - y_reference|, with the shape of `output`; infinite if the reference fails."""
+        reference = self.reference.with_(num_values=model.num_values, output_span=model.output_span)
         try:
-            return abs(output - self.reference.with_(num_values=model.num_values).record(mu)['output'])
+            return abs(output - reference.record(mu)['output'])
         except InversionError:
             return np.full(output.shape, np.inf)
 

@@ -109,7 +109,7 @@ class _Activity:
     """
 
     def __init__(self, order: int, end: float) -> None:
-        self._resampler, self._end = Resampler(0.0, end, _SAMPLES + 1), end
+        self._resampler, self._end = Resampler(np.linspace(0.0, end, _SAMPLES + 1)), end
         self._waiting = [np.zeros((0, order))] * _LEVELS
         self._last = np.zeros((0, order))
         self.bends, self.travelled = np.zeros((_LEVELS, order)), np.zeros((_WINDOWS, order))

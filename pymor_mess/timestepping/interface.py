@@ -25,7 +25,7 @@ class Problem:
     """An initial value problem at fixed parameters: d/dt charge(x) + operator(x, t) = input_operator u(t) + rhs(t).
 
     The input u is part of `mu`. `steady` says that the state was `initial` before the start too, as at an operating
-    point. Results are wanted at `num_values` equally spaced times, if given. Steppers add their counts to `statistics`.
+    point. Results are wanted at the `output_times`, if given. Steppers add their counts to `statistics`.
     """
 
     start: float
@@ -39,7 +39,7 @@ class Problem:
     unknowns: Unknowns | None = None
     steady: bool = False
     compiled: bool = True
-    num_values: int | None = None
+    output_times: np.ndarray | None = None
     statistics: dict[str, int] = field(default_factory=dict)
 
     @cached_property
@@ -84,8 +84,9 @@ class DAETimeStepper(TimeStepper):
         rhs = VectorOperator(rhs) if isinstance(rhs, VectorArray) else rhs
         mass = IdentityOperator(operator.source) if mass is None else mass
         problem = Problem(initial_time, end_time, initial_data, mass, operator, Mu() if mu is None else mu, rhs=rhs)
-        problem.num_values = num_values
-        resampler = Resampler(initial_time, end_time, num_values)
+        if num_values is not None:
+            problem.output_times = np.linspace(initial_time, end_time, num_values)
+        resampler = Resampler(problem.output_times)
         for steps in self.integrate(problem):
             times, states = resampler.feed(*steps)
             for i, t in enumerate(times):

@@ -1,4 +1,4 @@
-"""Values at equally spaced times, from a stream of accepted steps."""
+"""Values at given times, from a stream of accepted steps."""
 
 from typing import Any
 
@@ -12,11 +12,11 @@ MAX_DEGREE = 5
 
 
 class Resampler:
-    """Interpolates blocks of steps at `num_values` equally spaced times. Without `num_values` it passes them on."""
+    """Interpolates blocks of steps at the ascending `times`. Without `times` it passes the steps on."""
 
-    def __init__(self, start: float, end: float, num_values: int | None) -> None:
-        self._grid = None if num_values is None else np.linspace(start, end, num_values)
-        self._slack = 1e-14 * max(abs(start), abs(end))
+    def __init__(self, times: np.ndarray | None) -> None:
+        self._grid = times
+        self._slack = 0.0 if times is None else 1e-14 * abs(times).max(initial=0)
         self._done = 0
         self._earlier_times, self._earlier_values = np.zeros(0), None
 

@@ -1,29 +1,33 @@
 """The analyses that a circuit asks for."""
 
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pymor_mess.core import limits
 from pymor_mess.core.checks import check_choice, check_positive
-from pymor_mess.core.errors import InputError
+from pymor_mess.core.errors import AccuracyWarning, InputError
 from pymor_mess.core.expressions import Value, evaluate
-from pymor_mess.timestepping.bdf import BDFTimeStepper
-from pymor_mess.timestepping.control import ErrorControl
 
 ANALYSES = ('op', 'tran', 'ac')
 DEFAULT_INTERVALS = 1000
-_FEWEST_STEPS, _MOST_STEPS = 200, 2048
+_FEWEST_STEPS = 200
+#: Error control sees all that happens in a linear circuit, so its steps may be longer than a fine output step.
+_MOST_LINEAR_STEPS = 2048
+_FALLBACK_STEPS = 2**20  # where the output step asks for more steps than a result may have rows
+_ROUNDING = 1e-6  # of a step
 
 
 @dataclass(frozen=True)
 class Transient:
-    """A `.tran` card. Results come at multiples of `step`, or at 1000 intervals if it is 0.
+    """A `.tran` card. Results come at the multiples of `step` from `start` on; a `step` of 0 is a thousandth of `stop`.
 
-    A simulation leaves out those before `start`. With `uic` it starts from the initial conditions, not from the
-    operating point.
+    No time step is longer than `max_step`, if that is given. With `uic` a run starts from the initial conditions, not
+    from the operating point.
     """
 
     stop: Value
@@ -32,21 +36,63 @@ class Transient:
     start: Value = 0.0
     uic: bool = False
 
-    @staticmethod
-    def intervals(stop: float, step: float) -> int:
-        check_positive('the end time of the transient', stop)
-        return max(math.ceil(min(stop / step, 1e18) - 1e-6), 1) if step > 0 else DEFAULT_INTERVALS
 
-    @staticmethod
-    def adaptive_stepper(intervals: int, least_steps: float = 0.0) -> BDFTimeStepper:
-        """Steps whose longest is the output step, times a power of 2 if that is very coarse or very fine."""
-        limits.check_limit('time steps', least_steps, limits.MAX_STEPS)
-        steps = intervals
+class TimeGrid(NamedTuple):
+    """The times of a `.tran` card as numbers."""
+
+    stop: float
+    step: float
+    max_step: float
+    start: float
+
+    @classmethod
+    def of(cls, transient: Transient, number: Callable[[Value], float]) -> 'TimeGrid':
+        """The times of `transient`, each evaluated by `number`."""
+        stop = check_positive('the end time of the transient', number(transient.stop))
+        start = max(number(transient.start), 0.0)
+        if start >= stop:
+            raise InputError(f'the start time {start:g} of the transient is not before its end time {stop:g}')
+        step = number(transient.step)
+        if step <= 0:
+            step = stop / DEFAULT_INTERVALS
+        return cls(stop, max(step, 1e-18 * stop), number(transient.max_step), start)
+
+    def rows(self) -> tuple[int, tuple[float, float]]:
+        """The number of results, and the first and the last of their times as shares of the end time."""
+        intervals = self.stop / self.step
+        first = math.ceil(self.start / self.step - _ROUNDING)
+        last = math.floor(intervals + _ROUNDING)
+        if last <= first:  # the step is too long to give two rows
+            return 2, (self.start / self.stop, 1.0)
+        ends_on_a_row = intervals - last < _ROUNDING
+        return last - first + 1, (first / intervals, 1.0 if ends_on_a_row else last / intervals)
+
+    def least_steps(self, linear: bool) -> int:
+        """The end time over the longest time step, which is the output step, halved if that is very coarse.
+
+        A device can switch on and off again between two steps, and leave no trace for error control. So, as in SPICE,
+        only a `linear` circuit takes longer steps than that, or one whose run would otherwise not end.
+        """
+        steps = self._count(self.step)
         while steps < _FEWEST_STEPS:
             steps *= 2
-        while steps > _MOST_STEPS:
+        while linear and steps > _MOST_LINEAR_STEPS:
             steps = math.ceil(steps / 2)
-        return BDFTimeStepper(max(steps, math.ceil(least_steps - 1e-6)), 5, ErrorControl())
+        if self.max_step > 0:
+            asked = self._count(self.max_step)
+            limits.check_limit('time steps', asked, limits.MAX_STEPS)
+            return max(steps, asked) if steps <= limits.MAX_POINTS else asked
+        if steps > limits.MAX_POINTS:
+            message = (
+                f'the step of .tran would take {steps:.3g} time steps, so they may be as long as '
+                f'{self.stop / _FALLBACK_STEPS:.3g} s, and a shorter event may be missed: give .tran a longest step'
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+            return _FALLBACK_STEPS
+        return steps
+
+    def _count(self, step: float) -> int:
+        return max(math.ceil(min(self.stop / step, 1e18) - _ROUNDING), 1)
 
 
 @dataclass(frozen=True)

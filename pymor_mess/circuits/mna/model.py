@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pymor_mess.circuits.mna.ammeters import sensed_currents, with_ammeters
-from pymor_mess.circuits.mna.analyses import Transient
+from pymor_mess.circuits.mna.analyses import DEFAULT_INTERVALS, TimeGrid, Transient
 from pymor_mess.circuits.mna.probes import normalise_probe, output_operator, probed_current
 from pymor_mess.circuits.topology import check_topology
 from pymor_mess.core import limits
@@ -21,6 +21,8 @@ from pymor_mess.devices.assembly import Assembler, shunt_matrix
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.operating_point import DCSettings
 from pymor_mess.operators.device import DeviceOperator
+from pymor_mess.timestepping.bdf import BDFTimeStepper
+from pymor_mess.timestepping.control import ErrorControl
 from pymor_mess.timestepping.interface import DAETimeStepper
 
 if TYPE_CHECKING:
@@ -49,7 +51,6 @@ def build_model(
     mna = Assembler(circuit.nodes, circuit_parameters(circuit, free), circuit.options, dc)
     probes = list(dict.fromkeys(map(normalise_probe, outputs)))
     transient = circuit.transient
-    time_settings = _time_settings(transient, time_stepper, points, mna, nominal, dc)
 
     groups = circuit.groups()
     currents = {*filter(None, (probed_current(probe, circuit) for probe in probes))}
@@ -59,6 +60,7 @@ def build_model(
     charge, current = mna.operators()
     input_operator, sources = mna.inputs(inputs)
     unknowns = mna.unknowns()
+    time_settings = _time_settings(transient, time_stepper, points, mna, nominal, linear=not len(current.devices))
 
     given, guessed = (_by_unknown(v, circuit) for v in (circuit.initial_voltages, circuit.guessed_voltages))
     runs = transient is not None and not dc
@@ -140,20 +142,20 @@ def _time_settings(
     points: int | None,
     mna: Assembler,
     nominal: Mapping[str, float],
-    dc: bool,
+    linear: bool,
 ) -> dict[str, Any]:
+    """The arguments of `DAEModel` that say how long a run lasts, how it steps and when its results come."""
     if points is not None:
         limits.check_limit('output points', check_count('points', points, 2), limits.MAX_POINTS)
-    if transient is None:
-        return {'T': None, 'time_stepper': stepper, 'num_values': points}
-    end = mna.resolve(transient.stop)
-    if stepper is not None:
-        return {'T': end, 'time_stepper': stepper, 'num_values': points}
-    stop, step, max_step = (
-        evaluate(mna.resolve(value), nominal) for value in (end, transient.step, transient.max_step)
-    )
-    intervals = transient.intervals(stop, step)
-    if points is None and not dc:
-        limits.check_limit('output points in .tran (lengthen its step, or ask for fewer)', intervals, limits.MAX_POINTS)
-    stepper = transient.adaptive_stepper(intervals, stop / max_step if max_step > 0 and not dc else 0)
-    return {'T': end, 'time_stepper': stepper, 'num_values': points or intervals + 1}
+    end = None if transient is None else mna.resolve(transient.stop)
+    settings: dict[str, Any] = {'T': end, 'time_stepper': stepper, 'num_values': points}
+    if transient is None or stepper is not None:
+        return settings
+    grid = TimeGrid.of(transient, lambda value: evaluate(mna.resolve(value), nominal))
+    if points is None:
+        settings['num_values'], settings['output_span'] = grid.rows()
+    if mna.dc:  # the transient will hardly be run, so its limits do not apply
+        return settings | {'time_stepper': BDFTimeStepper(DEFAULT_INTERVALS, 5, ErrorControl())}
+    intervals = settings['num_values'] - 1
+    limits.check_limit('output points in .tran (lengthen its step, or ask for fewer)', intervals, limits.MAX_POINTS)
+    return settings | {'time_stepper': BDFTimeStepper(grid.least_steps(linear), 5, ErrorControl())}

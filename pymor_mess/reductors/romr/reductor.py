@@ -130,7 +130,9 @@ class ROMRReductor(ProjectionReductor):
         if num_values is None and model.time_stepper is not self.time_stepper:
             num_values = model.time_stepper.estimate_time_step_count(0, model.T) + 1  # type: ignore[union-attr]
         stepper = self.time_stepper.with_(fast=range(len(self.fast)))
-        return self._assemble(trial, left, sample).with_(time_stepper=stepper, num_values=num_values)
+        return self._assemble(trial, left, sample).with_(
+            time_stepper=stepper, num_values=num_values, output_span=model.output_span
+        )
 
     @cached_property
     def _runs(self) -> Sequence[TrainingRun]:
@@ -183,7 +185,7 @@ def unaliased_run(fom: DAEModel, mu: Any, tol: float) -> TrainingRun:
         return _thinned(training_run(fom, mu, tol))
     count = stepper.nt * stepper.micro_steps + 1
     run = _thinned(training_run(fom.with_(num_values=count), mu, tol))
-    wanted = np.linspace(0, count - 1, fom.num_values or stepper.nt + 1)
+    wanted = (count - 1) * np.linspace(*fom.output_span, fom.num_values or stepper.nt + 1)
     return replace(run, output=np.array([np.interp(wanted, np.arange(count), row) for row in run.output]))
 
 

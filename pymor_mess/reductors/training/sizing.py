@@ -69,7 +69,7 @@ class _Referee:
         self._allowed = None
         if math.isfinite(give_up) and rom.dim_output and rom.num_values == run.output.shape[1]:
             self._allowed = give_up * output_swings(run.output, rom.output_names)[:, None]
-            self._resampler = Resampler(0.0, rom.end_time(run.mu), rom.num_values)
+            self._resampler = Resampler(rom.output_times(run.mu))
 
     def observe(self, steps: Steps) -> None:
         self._steps_left -= len(steps.times)

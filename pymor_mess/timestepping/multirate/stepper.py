@@ -83,7 +83,7 @@ class MultirateTimeStepper(DAETimeStepper):
 
     def integrate(self, problem: Problem) -> Iterator[Steps]:
         space, m = problem.operator.source, self.micro_steps
-        grid = Grid(float(problem.start), float(problem.end), self.nt, m, self._stride(problem.num_values))
+        grid = Grid(float(problem.start), float(problem.end), self.nt, m, self._stride(problem))
         self._warn_of_aliasing(problem)
         run = _Run(problem, grid, self)
         yield Steps(np.array([grid.start]), problem.initial.copy(), np.zeros(1, np.int64))
@@ -96,12 +96,16 @@ class MultirateTimeStepper(DAETimeStepper):
             yield Steps(times, space.from_numpy(states.T), np.ones(len(times), np.int64))
         problem.statistics.update(steps=self.nt, rejected=0, micro_steps=self.nt * m, **run.counts())
 
-    def _stride(self, num_values: int | None) -> int:
+    def _stride(self, problem: Problem) -> int:
         """The largest spacing of micro steps from which the wanted times follow without loss."""
-        if num_values is None:
+        if problem.output_times is None:
             return self.micro_steps
-        spacing, rest = divmod(self.nt * self.micro_steps, max(num_values - 1, 1))
-        return 1 if rest else math.gcd(spacing, self.micro_steps)
+        micro_step = (problem.end - problem.start) / (self.nt * self.micro_steps)
+        places = (problem.output_times - problem.start) / micro_step
+        nearest = np.rint(places)
+        if abs(places - nearest).max() > 1e-6:
+            return 1
+        return int(np.gcd.reduce(nearest.astype(np.int64), initial=self.micro_steps))
 
     def _warn_of_aliasing(self, problem: Problem) -> None:
         period = min((waveform.shortest_period() for waveform in waveforms_of(problem.mu)), default=math.inf)
