@@ -60,7 +60,8 @@ def simulate(
     bindings = default_values(circuit)
     if analysis == 'op':
         model = circuit.to_model(outputs=probes, dc=True)
-        check_topology(circuit, circuit.groups(), static=True)
+        if model.linear:  # such a model is built without regard to an operating point
+            check_topology(circuit, circuit.groups(), static=True)
         found = model.output_functional.apply(model.operating_point()).to_numpy()
         return Result(analysis, None, model.output_names, found, circuit.title)
     if analysis == 'ac' and circuit.sweep is not None:

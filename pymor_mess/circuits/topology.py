@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
@@ -11,21 +12,52 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from pymor_mess.circuits.mna.ammeters import sensed_currents
 from pymor_mess.core.checks import abridged
+from pymor_mess.core.errors import NetlistWarning
+from pymor_mess.devices.behavioural import BehaviouralCapacitor, ChargeCapacitor
 from pymor_mess.devices.groups import Group
-from pymor_mess.devices.passive import Inductor
+from pymor_mess.devices.passive import Capacitor, Inductor
 from pymor_mess.devices.sources import CurrentSource, VoltageSource
 
 if TYPE_CHECKING:
     from pymor_mess.circuits.circuit import Circuit
 
+_CAPACITORS = Capacitor | BehaviouralCapacitor | ChargeCapacitor
 
-def check_topology(circuit: Circuit, groups: Sequence[Group], static: bool, held: Collection[str] = ()) -> None:
+
+def check_topology(circuit: Circuit, groups: Sequence[Group], static: bool, held: Collection[str] = ()) -> np.ndarray:
     """Refuse floating nodes, cutsets of current sources and loops of voltage sources, by name.
 
     `static` asks for an operating point, where capacitors are open and inductors are shorts. The nodes `held` have
-    given voltages there.
+    given voltages there. A part that hangs on capacitors alone is no fault, but the operating point must tie it to
+    ground, which a warning says. Returns the nodes of such parts, below the first node of their part: shape (2, count).
     """
-    _check_paths(circuit, groups, static, held)
+    ties = _ties(circuit, groups, held)
+    names = list(circuit.nodes)
+    tied = [names[node] for node in ties[1].tolist()]
+    _check_paths(circuit, groups, static, [*held, *tied])
+    _check_voltage_loops(circuit, groups, static)
+    if static and tied:
+        message = f'only capacitors connect {abridged(tied)} to the circuit: tied to ground for the operating point'
+        warnings.warn(message, NetlistWarning, stacklevel=2)
+    return ties
+
+
+def _ties(circuit: Circuit, groups: Sequence[Group], held: Collection[str]) -> np.ndarray:
+    parts = _parts(circuit, groups, True, held)
+    hanging = np.zeros(len(parts), bool)
+    fed = np.zeros(len(parts), bool)
+    for group in groups if parts.any() else ():
+        if issubclass(group.kind, _CAPACITORS | CurrentSource):
+            ends = parts[group.nodes]
+            touched = fed if issubclass(group.kind, CurrentSource) else hanging
+            touched[ends[:, ends[0] != ends[1]]] = True
+    whole = _parts(circuit, groups, False, held) if hanging.any() else parts
+    nodes = np.flatnonzero((hanging & ~fed)[parts] & (parts != parts[-1]) & (whole == whole[-1]))
+    first_nodes = np.unique(parts, return_index=True)[1]
+    return np.array([first_nodes[parts[nodes]], nodes])
+
+
+def _check_voltage_loops(circuit: Circuit, groups: Sequence[Group], static: bool) -> None:
     fixing = [group for group in groups if group.kind.fixes_voltage and (static or not _stores_flux(group))]
     independent = [group for group in fixing if issubclass(group.kind, VoltageSource) or _stores_flux(group)]
     _check_loops(circuit, independent)
@@ -50,7 +82,7 @@ def connected_parts(edges: np.ndarray, size: int) -> np.ndarray:
     return connected_components(_graph(edges, size), directed=False)[1]
 
 
-def _check_paths(circuit: Circuit, groups: Sequence[Group], static: bool, held: Collection[str]) -> None:
+def _parts(circuit: Circuit, groups: Sequence[Group], static: bool, held: Collection[str]) -> np.ndarray:
     edges = [np.array([[circuit.nodes[node] for node in held], [-1] * len(held)], int)]
     for group in groups:
         paths = [*group.kind.dc_paths, *[(0, 1)] * group.kind.may_conduct]
@@ -59,7 +91,11 @@ def _check_paths(circuit: Circuit, groups: Sequence[Group], static: bool, held: 
         elif len(group.nodes) == 4 and getattr(group.devices[0], 'model', None) is not None and (0, 3) not in paths:
             paths.append((0, 3))  # the junction at a bipolar transistor's substrate
         edges += [group.nodes[list(pair)] for pair in paths]
-    labels = connected_parts(np.hstack(edges), len(circuit.nodes) + 1)
+    return connected_parts(np.hstack(edges), len(circuit.nodes) + 1)
+
+
+def _check_paths(circuit: Circuit, groups: Sequence[Group], static: bool, held: Collection[str]) -> None:
+    labels = _parts(circuit, groups, static, held)
     if not labels.any():
         return
     island = labels == labels[np.argmax(labels != labels[-1])]
@@ -67,6 +103,8 @@ def _check_paths(circuit: Circuit, groups: Sequence[Group], static: bool, held: 
     touching = [group.subset(island[group.nodes].any(axis=0)) for group in groups]
     leaving = [group.subset(~island[group.nodes].all(axis=0)) for group in touching]
     elements = [name for group in leaving for name in group.names]
+    if static and elements and all(issubclass(group.kind, _CAPACITORS) for group in leaving if len(group)):
+        _check_paths(circuit, groups, False, ())  # the capacitors lead to another part that floats
     nodes = f'the node {names[0]} has' if len(names) == 1 else f'the nodes {abridged(names)} have'
     if not elements:
         elements = [name for group in touching for name in group.names]

@@ -43,6 +43,7 @@ class Options:
     """Settings that devices read. Temperatures are in degrees Celsius; `gmin` siemens lie across every junction.
 
     `scale` multiplies the lengths on MOSFET cards; `defl`, `defw`, `defad` and `defas` are their default geometry.
+    `epsmin` is the least saturation current of a diode's model.
     """
 
     temperature: Value = 27.0
@@ -53,6 +54,7 @@ class Options:
     defw: Value = 1e-4
     defad: Value = 0.0
     defas: Value = 0.0
+    epsmin: Value = 1e-28
 
 
 class Assembler:

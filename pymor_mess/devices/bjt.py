@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pymor_mess.core.checks import check_choice
-from pymor_mess.core.expressions import Value
+from pymor_mess.core.expressions import Value, apply
 from pymor_mess.devices.assembly import Assembler, Pair
 from pymor_mess.devices.groups import GROUND, Group, check_values, is_nonzero
 from pymor_mess.devices.gummel_poon import GUMMEL_POON, TABLE, Ranges
@@ -16,6 +16,7 @@ from pymor_mess.devices.semiconductor import Columns, Semiconductor, read_table
 from pymor_mess.devices.temperature import Warming
 from pymor_mess.solvers.scales import CURRENT
 
+_LARGEST_LEAKAGE = 1e-4  # amperes; ngspice's bound
 _OUTER_BASE_TABLE = 'temp', 'tnom', 'size', 'cjc', 'vjc', 'mjc', 'xcjc', 'fc'
 _SUBSTRATE_TABLE = 'temp', 'tnom', 'gmin', 'count', 'size', 'cjs', 'vjs', 'mjs', 'iss', 'ns', 'eg', 'xti'
 
@@ -102,6 +103,8 @@ class BJT(Semiconductor):
         c['count'], area = multipliers(group, mna), mna.values(group, 'area')
         check_values(group, area, 'area', positive=True)
         c['size'], sign, outer_base = scaled(area, c['count']), c['polarity'], group.nodes[1]
+        for leakage in ('ise', 'isc'):
+            c[leakage] = _leakage_currents(mna, c[leakage], c['is_'])
         c.default('rbm', c['rb'])
         rc, re, rb, rbm = (
             scaled(c.warmed(name, f'{slope}1', f'{slope}2'), 1 / c['size'])
@@ -133,6 +136,14 @@ class BJT(Semiconductor):
         flat = substrate[~curved], contact[~curved]
         mna.add_dynamic(flat, flat, scaled(c['cjs'], c['size'])[~curved])
         mna.add_static(flat, flat, scaled(c['gmin'], c['count'])[~curved])
+
+
+def _leakage_currents(mna: Assembler, given: np.ndarray, saturation: np.ndarray) -> np.ndarray:
+    """ISE or ISC in amperes. A value too large for a leakage current is SPICE 2's C2 or C4, a multiple of IS."""
+    if given.dtype != object:
+        return np.where(given > _LARGEST_LEAKAGE, scaled(given, saturation), given)
+    pairs = zip(given.tolist(), saturation.tolist(), strict=True)
+    return mna.array([apply('if', apply('>', value, _LARGEST_LEAKAGE), value * is_, value) for value, is_ in pairs])
 
 
 def _delayed(group: Group, mna: Assembler, delays: np.ndarray, path: Pair) -> Pair:

@@ -5,8 +5,9 @@ from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
+from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import AccuracyWarning, InputError
-from pymor_mess.core.expressions import Expression, Value
+from pymor_mess.core.expressions import Expression, Value, apply
 from pymor_mess.devices.assembly import Assembler
 from pymor_mess.devices.groups import Group, check_values, is_nonzero
 from pymor_mess.devices.junction import ZERO_CELSIUS, bounded_exp, critical_voltage, limit_junction
@@ -92,6 +93,7 @@ class Diode(Semiconductor):
         c['count'], area = multipliers(group, mna), mna.values(group, 'area')
         check_values(group, area, 'area', positive=True)
         c['size'], c['perimeter'] = scaled(area, c['count']), scaled(mna.values(group, 'pj'), c['count'])
+        c['is_'] = _raised_saturation(group, mna, c['is_'])
         c.default('nbv', c['n'])
         c.default('nr', 1.0)
         resistances = scaled(c.warmed('rs', 'trs1', 'trs2'), 1 / c['size'])
@@ -105,6 +107,21 @@ class Diode(Semiconductor):
         parameters = scaled(saturation, size), n * thermal_voltage(temperature + ZERO_CELSIUS), gmin
         junctions = [tuple(nodes[:, ~full])]
         mna.add_bank(IDEAL_JUNCTION, group.subset(~full).names, parameters, junctions, junctions)
+
+
+def _raised_saturation(group: Group, mna: Assembler, currents: np.ndarray) -> np.ndarray:
+    """The models' IS, raised to the option `epsmin`."""
+    least = mna.resolve(mna.options.epsmin)
+    if currents.dtype == object or isinstance(least, Expression):
+        raised = mna.array([apply('if', apply('>', i, 0.0), apply('max', i, least), i) for i in currents.tolist()])
+    else:
+        raised = np.maximum(currents, least)
+    is_number = np.array([not isinstance(i, Expression) for i in raised]) if raised.dtype == object else True
+    names = group.subset(np.asarray(raised != currents, bool) & is_number).names
+    if names:
+        message = f'IS of {abridged(names)} is raised to {least:g} A, as in ngspice; .options epsmin sets that limit'
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return raised
 
 
 def _describe(table: np.ndarray) -> PnJunction:

@@ -52,6 +52,8 @@ _ALIASES: dict[type, dict[str, str]] = {
         'vrb': 'bv',
     },
     BJTModel: {
+        'c2': 'ise',
+        'c4': 'isc',
         'va': 'vaf',
         'vb': 'var',
         'ik': 'ikf',
@@ -96,6 +98,8 @@ def model_from_card(kind: str, parameters: Mapping[str, Value | str]) -> Any:
     used = {name: value for name, value in parameters.items() if name != 'level' and name not in IGNORED_PARAMETERS}
     if unknown := [name.upper() for name in used if aliases.get(name, name) not in fields]:
         raise InputError(f'the {kind.upper()} model parameter {abridged(unknown)} is not supported')
+    if cls is BJTModel:  # the newer name holds, wherever it stands
+        used = {name: value for name, value in used.items() if name not in ('c2', 'c4') or aliases[name] not in used}
     for name, value in used.items():
         if isinstance(value, str):
             raise InputError(f'the model parameter {name.upper()} must be a number, got {value!r}')

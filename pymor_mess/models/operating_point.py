@@ -36,6 +36,8 @@ class DCSettings:
         Like `held`, for a first solve that only serves as the guess (`.nodeset`).
     settle
         Whether a model's `initial_data` only gives the charges, and the other unknowns follow from them (`uic`).
+    tied
+        Added to the equations of every operating point, to fix the nodes that hang on capacitors alone.
     """
 
     guess: Affine | None = None
@@ -43,12 +45,15 @@ class DCSettings:
     held: DeviceOperator | None = None
     hint: DeviceOperator | None = None
     settle: bool = False
+    tied: DeviceOperator | None = None
 
 
 def solve_operating_point(problem: Problem, settings: DCSettings, hold: bool = True) -> Any:
     """Solve operator(x, start) = forcing(start) for `problem`, whose `initial` is not used."""
     space = problem.operator.source
     guess = None if settings.guess is None else settings.guess.at(bindings_of(problem.mu)).copy()
+    if settings.tied is not None:
+        problem = replace(problem, operator=problem.operator.plus_affine(settings.tied))
     if hold and settings.held is not None:
         problem = replace(problem, operator=problem.operator.plus_affine(settings.held))
     if settings.hint is not None:

@@ -67,7 +67,7 @@ def build_model(
     uic = runs and transient is not None and transient.uic
     # A linear circuit needs no operating point for AC analysis or for reduction in the frequency domain.
     static = not uic and (runs or current.uses_devices or charge.uses_devices)
-    check_topology(circuit, groups, static, circuit.initial_voltages if runs else ())
+    ties = check_topology(circuit, groups, static, circuit.initial_voltages if runs else ())
     initial_data = None
     if uic:
         given |= {inner: given[outer] for inner, outer in outer_of.items() if outer in given}
@@ -83,6 +83,7 @@ def build_model(
             held=None if uic else _holding(given, mna),
             hint=_holding(guessed, mna),
             settle=uic,
+            tied=_tying(ties, len(mna.names)),
         ),
         output_functional=output_operator(probes, mna, circuit.nodes, circuit),
         output_names=probes,
@@ -134,6 +135,17 @@ def _holding(voltages: Mapping[int, Value], mna: Assembler) -> DeviceOperator | 
     currents[nodes] = -_HOLDING_SIEMENS * values
     conductances = Affine.from_entries([(nodes, nodes, np.full(len(nodes), _HOLDING_SIEMENS))], (size, size))
     return DeviceOperator(conductances, offset=currents)
+
+
+def _tying(ties: np.ndarray, size: int) -> DeviceOperator | None:
+    """Drains each part that hangs on capacitors by the sum of its voltages, at its first node.
+
+    No other current leaves the part, so that sum is zero. SPICE's gmin stepping ends there too.
+    """
+    first_nodes, nodes = ties
+    if not len(nodes):
+        return None
+    return DeviceOperator(Affine.from_entries([(first_nodes, nodes, np.ones(len(nodes)))], (size, size)))
 
 
 def _time_settings(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from pymor_mess.circuits.places import Places
@@ -85,10 +86,11 @@ class CardReader:
         self._includes += 1
         limits.check_limit('included files', self._includes, limits.MAX_INCLUDES)
         folders, name, section = [parent.parent, self._path.parent, Path()], ' '.join(arguments), None
-        path, is_library = find_file(name, folders), keyword.startswith('.lib')
+        remark = partial(self._notes.remark, place=place)
+        path, is_library = find_file(name, folders, remark), keyword.startswith('.lib')
         if path is None and is_library and len(arguments) == 2:
             name, section = arguments[0], arguments[1].lower()
-            path = find_file(name, folders)
+            path = find_file(name, folders, remark)
         if path is not None:
             yield from self._blocks(path, section)
         elif is_library or name.lower().endswith(_LIBRARY_SUFFIXES):

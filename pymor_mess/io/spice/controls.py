@@ -9,7 +9,7 @@ from pymor_mess.circuits.mna.analyses import Sweep, Transient
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value, evaluate, symbols_of
 from pymor_mess.devices.passive import Capacitor, Resistor
-from pymor_mess.io.spice.fields import shortened, split_assignments, split_words
+from pymor_mess.io.spice.fields import shortened, split_assignments, split_values
 from pymor_mess.io.spice.parameters import Parameters
 from pymor_mess.io.spice.printed import PrintedSignals
 from pymor_mess.io.spice.scopes import Deck
@@ -27,7 +27,7 @@ _PASSED_OVER = frozenset(
 _IDLE_PREPROCESSING = re.compile(r'removeunused|replaceground')
 _PRINTING = ('.print', '.plot', '.probe', '.probe64', '.save')
 OPTION_FIELDS = {'temp': 'temperature', 'tnom': 'nominal_temperature'} | {
-    name: name for name in ('gmin', 'scale', 'defl', 'defw', 'defad', 'defas')
+    name: name for name in ('gmin', 'scale', 'defl', 'defw', 'defad', 'defas', 'epsmin')
 }
 _SHUNTS = ('rshunt', 'gshunt', 'cshunt')
 _UNSUPPORTED_OPTIONS = ('rseries', 'scalm', 'gfloat', 'defm', 'defnrd', 'defnrs', 'defpd', 'defps')
@@ -69,13 +69,13 @@ class Controls:
     def _read(self, place: int, keyword: str, text: str) -> None:
         circuit = self._circuit
         if keyword in ('.tran', '.tran/op'):
-            circuit.transient = self._first(circuit.transient, self._transient(split_words(text)), keyword)
+            circuit.transient = self._first(circuit.transient, self._transient(self._words(text)), keyword)
         elif keyword == '.ac':
-            circuit.sweep = self._first(circuit.sweep, self._sweep(split_words(text)), keyword)
+            circuit.sweep = self._first(circuit.sweep, self._sweep(self._words(text)), keyword)
         elif keyword in ('.opt', '.opti', '.optio', '.option', '.options', '.opts'):
             self._options(place, text)
         elif keyword == '.temp':
-            words = split_words(text)
+            words = self._words(text)
             if len(words) != 1:
                 raise InputError(f'expected one temperature, found {shortened(text)}')
             self._temperature = self._value(words[0])
@@ -117,10 +117,10 @@ class Controls:
 
     def _options(self, place: int, text: str) -> None:
         head, assignments = split_assignments(text)
-        words = split_words(head)  # flags, and settings without an equals sign
+        words = self._words(head)  # flags, and settings without an equals sign
         settings = dict(zip(words, [*words[1:], ''], strict=False))
         for name, assigned in assignments.items():
-            settings[name], *flags = split_words(assigned) or ['']
+            settings[name], *flags = self._words(assigned) or ['']
             settings |= dict.fromkeys(flags, '')
         for name, value in settings.items():
             if name in _UNSUPPORTED_OPTIONS:
@@ -131,6 +131,9 @@ class Controls:
                 self._circuit.options = replace(self._circuit.options, **{OPTION_FIELDS[name]: self._value(value)})
             elif name[:1].isalpha():
                 self._deck.notes.passed_over(f'the option {name}', place)
+
+    def _words(self, text: str) -> list[str]:
+        return split_values(text, self._deck.top.remark)
 
     def _value(self, text: str) -> Value:
         value = self._deck.top.value(text)

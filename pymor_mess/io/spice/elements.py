@@ -21,7 +21,7 @@ from pymor_mess.devices.passive import Capacitor, Inductor, PassiveModel, Resist
 from pymor_mess.devices.sources import CurrentSource, VoltageSource
 from pymor_mess.devices.spice_names import with_parameters
 from pymor_mess.io.spice.expression_parser import parse_expression
-from pymor_mess.io.spice.fields import all_names, shortened, split_assignments, split_words, take_names
+from pymor_mess.io.spice.fields import all_names, shortened, split_assignments, split_values, split_words, take_names
 from pymor_mess.io.spice.functions import pairs
 from pymor_mess.io.spice.models import find_model
 from pymor_mess.io.spice.scopes import Scope
@@ -157,7 +157,8 @@ def _with_parasitics(element: Element, assignments: dict[str, str], scope: Scope
 def _assigned(device: Device, assignments: Mapping[str, str], scope: Scope) -> Device:
     values: dict[str, Any] = {}
     for key, text in assignments.items():
-        several = key in ('ic', 'tc') and len(words := split_words(text)) > 1
+        # PSpice writes TC=0,0 on each resistor.
+        several = key in ('ic', 'tc') and len(words := split_values(text, scope.remark, paired=text == '0,0')) > 1
         values[key] = tuple(scope.values(words)) if several else scope.value(text)
     if isinstance(device, DriftDiffusionDiode | ReducedDriftDiffusionDiode):
         if unknown := sorted(set(values) - {'area', 'm'}):
@@ -195,7 +196,7 @@ def _is_node(word: str, following: str, scope: Scope) -> bool:
 
 
 def _coupling(name: str, text: str, scope: Scope) -> list[Element]:
-    words = split_words(re.sub(r'\b(?:k|coefficient)\s*=', ' ', text))
+    words = split_values(re.sub(r'\b(?:k|coefficient)\s*=', ' ', text), scope.remark)
     if scope.owner_of_model(words[-1] if words else ''):
         raise InputError(f'magnetic core models such as {words[-1]} are not supported')
     if len(words) < 3:
@@ -235,9 +236,11 @@ def _controlled_source(name: str, text: str, scope: Scope) -> list[Element]:
         dimensions, head = int(match[1]), head[match.end() :]
     names, head = take_names(head, dimensions * (1 + by_voltage), 'control nodes' if by_voltage else 'control sources')
     if by_voltage and not head and (points := assignments.pop('table', None) or assignments.pop('tbl', None)):
-        value = table(_voltage(*names[:2]), pairs(scope.values(split_words(points)), 'TABLE'))  # LTspice's
+        value = table(
+            _voltage(*names[:2]), pairs(scope.values(split_values(points, scope.remark, paired=True)), 'TABLE')
+        )  # LTspice's
         return [Element(name, nodes, _assigned(general(value), assignments, scope))]
-    words = split_words(head) if form == 'poly' or not head.startswith('(') else [head]
+    words = split_values(head, scope.remark) if form == 'poly' or not head.startswith('(') else [head]
     coefficients = [scope.expression(word) for word in [*words, *filter(None, [assignments.pop('gain', '')])]]
     if not coefficients or not dimensions:
         raise InputError('expected a gain')
@@ -255,7 +258,10 @@ def _controlled_source(name: str, text: str, scope: Scope) -> list[Element]:
 def _table(text: str, scope: Scope, rounded: bool = False) -> Value:
     """PSpice's `{expression} = (x, y) (x, y) ...`."""
     text = text.strip().removeprefix('=').lstrip()
-    control, *points = split_words(text if text.startswith(('{', "'")) else '{' + text.replace('=', '} ', 1))
+    if not text.startswith(('{', "'")):
+        text = '{' + text.replace('=', '} ', 1)
+    control = split_words(text)[0]
+    points = split_values(text[len(control) :], scope.remark, paired=True)
     return table(scope.expression(control), pairs(scope.values(points), 'TABLE'), rounded=rounded)
 
 

@@ -1,6 +1,7 @@
 """Splitting the text of a card into names, values and assignments."""
 
 import re
+from collections.abc import Callable
 
 from pymor_mess.core.errors import InputError
 
@@ -10,6 +11,10 @@ _LEADING_NAME = re.compile(rf'[\s(),]*({NAME})(?!\s*=)(?![^\s(),])')
 _GROUP_OR_WORD = re.compile(r"""[{}]|'[^']*'|"[^"]*"|[\s(),=]+|[^\s(),={}'"]+|.""")
 _BRACKET_OR_KEY = re.compile(r"""[{}()]|'[^']*'|"[^"]*"|(?<![^\s,)}'])([a-z_][\w.]*)\s*=(?!=)""")
 _PLAIN_WORD = re.compile(r'[^\s(),=]+')
+_GROUPED = re.compile(r"""\{[^{}]*\}|'[^']*'""")
+_SEPARATORS = re.compile(r'([\s(),=]+)')
+#: Two numbers that would be one with a point for their comma, and are no part of a longer list with commas.
+_DECIMAL_COMMA = re.compile(r'(?<![^\s(=])[-+]?\d+,\d+(?:e[-+]?\d+)?[^\s(),.]*(?=,?(?:[\s)]|$))')
 
 
 def take_names(text: str, count: int, what: str = 'nodes') -> tuple[list[str], str]:
@@ -48,6 +53,21 @@ def split_words(text: str) -> list[str]:
     if depth:
         raise InputError(f'the braces do not match in {shortened(text)}')
     return list(filter(None, words))
+
+
+def split_values(text: str, remark: Callable[[str], None], paired: bool = False) -> list[str]:
+    """Like `split_words` for a list of numbers, with a `remark` on a comma that looks like a decimal one.
+
+    The values may be `paired`, as in PWL and TABLE. A list with a comma in each of its pairs leaves no doubt.
+    """
+    if ',' in text:
+        plain = _GROUPED.sub('x', text)
+        separators = _SEPARATORS.findall(plain.strip(' \t(),='))
+        is_list_of_pairs = paired and all(',' in separator for separator in separators[::2])
+        doubtful = _DECIMAL_COMMA.search(plain)
+        if doubtful and not is_list_of_pairs:
+            remark(f'the comma in {doubtful[0]} separates two values, as in ngspice; a decimal number needs a point')
+    return split_words(text)
 
 
 def split_assignments(text: str) -> tuple[str, dict[str, str]]:

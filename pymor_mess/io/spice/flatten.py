@@ -19,7 +19,7 @@ from pymor_mess.core.expressions import Expression, Value, substitute, symbol, s
 from pymor_mess.devices.groups import Device, Group
 from pymor_mess.devices.spice_names import multiplied
 from pymor_mess.io.spice.bodies import Body, Columns, Instance
-from pymor_mess.io.spice.fields import NAME, shortened, split_words
+from pymor_mess.io.spice.fields import NAME, shortened, split_values
 from pymor_mess.io.spice.parameters import Parameters
 from pymor_mess.io.spice.scopes import Deck, Scope
 
@@ -56,7 +56,7 @@ class Flattener:
     def flatten(self, scope: Scope) -> None:
         """Add the elements of `scope` to the circuit under their own names, and those of its instances."""
         self._measure(scope, [])
-        bindings = {} if scope.parent is None else self._parameters.bind(scope, {}, {})
+        bindings = {} if scope.parent is None else self._parameters.bind(scope, {}, {}, scope.place)
         self._expand(_Batch(scope, [''], [[pin.lower() for pin in scope.pins]], bindings))
         for place, keyword, node, value in self._voltages:
             voltages = self._circuit.guessed_voltages if keyword == '.nodeset' else self._circuit.initial_voltages
@@ -112,7 +112,7 @@ class Flattener:
 
     def _inner(self, batch: _Batch, instances: Sequence[Instance]) -> _Batch:
         scope = instances[0].scope
-        given = {name: substitute(value, batch.bindings) for name, value in instances[0].parameters}
+        given = dict(instances[0].parameters)
         factor = 1.0 if 'm' in scope.parameters else given.pop('m', 1.0)
         prefixes, pins = list[str](), list[Sequence[str]]()
         for instance in instances:
@@ -127,7 +127,8 @@ class Flattener:
             if any(nodes[scope.pin_numbers[pin]] not in same for nodes in pins):
                 remark = f'the pin {pin} of {scope.name} is the global node {pin}, as in ngspice, not the node given'
                 self._deck.notes.remark(remark, scope.place)
-        bindings = self._parameters.bind(scope, batch.bindings, given)
+        bindings = self._parameters.bind(scope, batch.bindings, given, instances[0].place)
+        factor = substitute(factor, bindings)
         return _Batch(scope, prefixes, pins, bindings, batch.multiplier * factor, batch)
 
     def _devices(self, batch: _Batch, body: Body, columns: Columns) -> list[Device]:
@@ -172,7 +173,7 @@ class Flattener:
         if re.search(r'(?<!\w)i\s*\(', text):
             raise InputError('initial currents are not supported here: give the inductor IC=')
         marked = _NODE_VOLTAGE.sub(r' "\1" ', text)
-        words = split_words(marked)
+        words = split_values(marked, lambda text: self._deck.notes.remark(text, place), paired=True)
         if len(words) % 2 or re.search(r'(?<!\w)v\s*\(', marked):
             raise InputError(f'expected v(node)=value, found {shortened(text)}')
         for node, word in zip(words[::2], words[1::2], strict=True):

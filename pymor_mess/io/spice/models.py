@@ -37,7 +37,7 @@ def _build(scope: Scope, name: str) -> Any:
     if re.match(r'dd\b', spelled, re.IGNORECASE) and (file := _FILE.search(spelled)):
         rest = spelled[2 : file.start()] + spelled[file.end() :]
         return _saved_device(
-            file[1].strip('"\''), _assignments(rest.lower()), scope.deck.places.locate(place)[0].parent
+            file[1].strip('"\''), _assignments(rest.lower()), scope.deck.places.locate(place)[0].parent, scope
         )
     kind, texts = _card(scope, name, ())
     if kind == 'dd':
@@ -45,13 +45,13 @@ def _build(scope: Scope, name: str) -> Any:
     return model_from_card(kind, {key: _value(scope, key, text) for key, text in texts.items()})
 
 
-def _saved_device(name: str, others: dict[str, str], folder: Path) -> ReducedDriftDiffusionDiode:
+def _saved_device(name: str, others: dict[str, str], folder: Path, scope: Scope) -> ReducedDriftDiffusionDiode:
     from pymor_mess.io.rom.file import load_rom  # io/ is built on circuits/
 
     element = others.pop('element', None)
     if others:
         raise InputError(f'a DD model from a FILE takes only ELEMENT, got {abridged(others).upper()}')
-    if (path := find_file(name, [folder])) is None:
+    if (path := find_file(name, [folder], scope.remark)) is None:
         raise InputError(f'cannot find the saved model {name}')
     return ReducedDriftDiffusionDiode.of(load_rom(path), element)
 

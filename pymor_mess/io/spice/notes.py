@@ -6,6 +6,8 @@ from pymor_mess.circuits.places import Places
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import NetlistWarning
 
+_MOST_REMARKS = 20
+
 
 class Notes:
     def __init__(self, places: Places) -> None:
@@ -21,7 +23,9 @@ class Notes:
         self._remarks.setdefault(text, place)
 
     def warn(self) -> None:
-        parts = self._located(self._remarks)[:8]
+        parts = self._located(self._remarks)
+        if len(parts) > _MOST_REMARKS:
+            parts[_MOST_REMARKS:] = [f'and {len(parts) - _MOST_REMARKS} more remarks']
         if self._passed_over:
             parts.append(f'passed over {abridged(self._located(self._passed_over), 20)}')
         if parts:

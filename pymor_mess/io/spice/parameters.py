@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from pymor_mess.core.errors import InputError
-from pymor_mess.core.expressions import Value, substitute, symbols_of
+from pymor_mess.core.expressions import Value, substitute, symbol, symbols_of
 from pymor_mess.io.spice.scopes import Deck, Scope
 
 _MOST_FAILURES = 20  # each may have walked through all the other parameters
@@ -56,17 +56,35 @@ class Parameters:
         self.require(symbols_of(value))
         return substitute(value, self._numbers)
 
-    def bind(self, scope: Scope, outer: Mapping[str, Value], given: Mapping[str, Value]) -> Mapping[str, Value]:
-        """The parameters of an instance. As in ngspice, it also sees those of the instances around it."""
+    def bind(
+        self, scope: Scope, outer: Mapping[str, Value], given: Mapping[str, Value], place: int
+    ) -> Mapping[str, Value]:
+        """The parameters of the instance of `scope` at `place`, whose card has the `given` ones.
+
+        As in ngspice, a name in any of their values means the instance's own parameter, given or not. It means one of
+        the `outer` instances if there is no own one, or if it stands in its own definition, as in `w={2*w}`.
+        """
         if not scope.parameters:
             return outer
         parsed = self._local.setdefault(scope, {})
-        defaults = [name for name in scope.parameters if name not in given]
-        parsed.update((name, self._parse(scope, name)) for name in defaults if name not in parsed)
-        bindings = {**outer, **given}
-        for name in self._in_order(scope, {name: symbols_of(parsed[name]) - {name} for name in defaults}):
-            with self._deck.places.at(scope.parameters[name][0], name):
-                bindings[name] = substitute(parsed[name], bindings)
+        for name in scope.parameters:
+            if name not in given and name not in parsed:
+                parsed[name] = self._parse(scope, name)
+        values = {name: given[name] if name in given else parsed[name] for name in scope.parameters}
+        needs = {name: symbols_of(value).intersection(values) - {name} for name, value in values.items()}
+        _break_circles(needs, given)
+        bindings = dict(outer)
+        for name in self._in_order(scope, needs):
+            visible = bindings
+            if name in given:
+                visible = {**outer, **{other: bindings[other] for other in needs[name]}}
+            with self._deck.places.at(place if name in given else scope.parameters[name][0], name):
+                bindings[name] = substitute(values[name], visible)
+        for name in sorted(set().union(*map(needs.__getitem__, given))):
+            is_outside_too = name in outer or name in self._deck.top.parameters
+            if is_outside_too and bindings[name] != outer.get(name, symbol(name)):
+                remark = f'{name} on a card that calls {scope.name} is the {name} of that instance, as in ngspice'
+                self._deck.notes.remark(remark, place)
         return bindings
 
     def _parse(self, scope: Scope, name: str) -> Value:
@@ -85,3 +103,19 @@ class Parameters:
             cycle = error.args[1]
             message = f'parameters are defined by each other: {" -> ".join(cycle)}'
             raise self._deck.places.error(scope.parameters[cycle[0]][0], message) from None
+
+
+def _break_circles(needs: dict[str, frozenset[str]], given: Mapping[str, Value]) -> None:
+    """Where an instance's parameters need each other, let the first one that is given take the outer values."""
+    for name in [name for name in needs if name in given]:
+        needs[name] = frozenset(other for other in needs[name] if name not in _all_needed(other, needs))
+
+
+def _all_needed(name: str, needs: Mapping[str, frozenset[str]]) -> set[str]:
+    found: set[str] = set()
+    pending = [name]
+    while pending:
+        new = needs[pending.pop()] - found
+        found |= new
+        pending.extend(new)
+    return found

@@ -14,7 +14,7 @@ from pymor_mess.core.errors import InputError, NetlistWarning
 from pymor_mess.core.expressions import Expression, Value, apply, symbols_of
 from pymor_mess.core.waveforms import Constant, Exponential, FrequencyModulated, PiecewiseLinear, Pulse, Sine, Waveform
 from pymor_mess.io.spice.expression_parser import parse_expression
-from pymor_mess.io.spice.fields import shortened, split_assignments, split_words
+from pymor_mess.io.spice.fields import shortened, split_assignments, split_values, split_words
 from pymor_mess.io.spice.functions import pairs
 
 #: The least and the most values after each keyword.
@@ -32,6 +32,7 @@ _COUNTS = {
 _UNSUPPORTED = ('am', 'trnoise', 'trrandom', 'pat', 'external', 'file', 'repeat', 'wavefile', 'portnum', 'pl')
 _KEYWORDS = frozenset({*_COUNTS, 'sine', *_UNSUPPORTED})
 _EQUALS_SIGN = re.compile(r'\b(dc|ac|pulse|sine?|exp|sffm|pwl)\s*=')
+_KEYWORD = re.compile(rf"""(?<![^\s),])({'|'.join(_COUNTS)}|sine)(?=[\s(,])(?![^{{]*}})""")
 _FOR_EVER = 1e300
 
 
@@ -58,7 +59,7 @@ def parse_source(
         if '{' not in text and "'" not in text:  # R= and TD= may stand within the parentheses of PWL
             text = text.replace('(', ' ').replace(')', ' ')
     head, assignments = split_assignments(text)
-    parts = _by_keyword(split_words(head), assignments)
+    parts = _by_keyword(_words(head, remark), assignments)
     fields: dict[str, Any] = {}
     if (ac := parts.pop('ac', None)) is not None:
         fields.update(zip(('ac_magnitude', 'ac_phase'), [value(word) for word in ac] or [1.0], strict=False))
@@ -77,6 +78,14 @@ def parse_source(
     else:
         waveform = _with_defaults(kind, values, transient)
     return fields | {'waveform': waveform, 'dc': dc}, assignments
+
+
+def _words(text: str, remark: Callable[[str], None]) -> list[str]:
+    if ',' in text:
+        pieces = ['dc', *_KEYWORD.split(text)]
+        for keyword, values in zip(pieces[::2], pieces[1::2], strict=True):
+            split_values(values, remark, paired=keyword == 'pwl')
+    return split_words(text)
 
 
 def _by_keyword(words: Sequence[str], assignments: Mapping[str, str]) -> dict[str, list[str]]:

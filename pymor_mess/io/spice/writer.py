@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from pymor_mess.circuits.circuit import Circuit
+from pymor_mess.circuits.mna.analyses import DEFAULT_INTERVALS, Transient
+from pymor_mess.circuits.mna.model import circuit_parameters
 from pymor_mess.circuits.mna.probes import flat_name, normalise_probe
 from pymor_mess.circuits.values import VALUE_FIELDS
 from pymor_mess.core import waveforms
 from pymor_mess.core.errors import InputError
-from pymor_mess.core.expressions import Value
+from pymor_mess.core.expressions import Expression, Value, apply, substitute
 from pymor_mess.devices import behavioural
 from pymor_mess.devices.assembly import Options
 from pymor_mess.devices.bjt import BJT
@@ -130,7 +132,7 @@ class _Writer:
         for keyword, voltages in (('.ic', circuit.initial_voltages), ('.nodeset', circuit.guessed_voltages)):
             yield from (f'{keyword} v({node})={format_value(value)}' for node, value in voltages.items())
         if (tran := circuit.transient) is not None:
-            yield f'.tran {_values([tran.step, tran.stop, tran.start, tran.max_step])}' + ' uic' * tran.uic
+            yield f'.tran {_values([self._step(tran), tran.stop, tran.start, tran.max_step])}' + ' uic' * tran.uic
         if (sweep := circuit.sweep) is not None:
             yield f'.ac {sweep.spacing} {_values([sweep.count, sweep.start, sweep.stop])}'
         if tran is None and sweep is None:
@@ -139,6 +141,14 @@ class _Writer:
         for card, probes in (printed | {'.save': circuit.probes}).items():
             if probes:
                 yield ' '.join([card, *map(self._probe, probes)])
+
+    def _step(self, transient: Transient) -> Value:
+        """SPICE needs a step where ours may be 0."""
+        step, default = transient.step, transient.stop / DEFAULT_INTERVALS
+        if not isinstance(step, Expression):
+            return step or default
+        is_zero = substitute(step, circuit_parameters(self._circuit)) == 0
+        return apply('if', step, step, default) if is_zero else step
 
     def _probe(self, probe: str) -> str:
         kind, _, name = normalise_probe(probe).removesuffix(')').partition('(')

@@ -47,7 +47,7 @@ def block_model(
     # Outside of its training a reduced model may have false operating points, so the search starts at a true one.
     guess = dc.guess if initial is not None else Affine.of(projector.runs[0].states[:, 0])
     guess = guess and guess.map(lambda state: space.coordinates @ state) + -shift
-    shunt, held, hint = (op and space.galerkin(op) for op in (dc.shunt, dc.held, dc.hint))
+    shunt, held, hint, tied = (op and space.galerkin(op) for op in (dc.shunt, dc.held, dc.hint, dc.tied))
     output = fom.output_functional if fom.dim_output else None
     if isinstance(output, DeviceOperator):
         output = output.rows(np.arange(fom.dim_output)).composed(space.basis, space.origin)
@@ -58,7 +58,7 @@ def block_model(
         charge=charge,
         operator=operator,
         initial_data=initial,
-        dc=replace(dc, guess=guess, shunt=shunt and shunt.with_(offset=None), held=held, hint=hint),
+        dc=replace(dc, guess=guess, shunt=shunt and shunt.with_(offset=None), held=held, hint=hint, tied=tied),
         output_functional=output,
         unknowns=unknowns,
     )

@@ -168,9 +168,10 @@ class OperatorProjector:
     def dc_settings(self, trial: Trial, left: Any) -> DCSettings:
         """The search starts from the origin, which is the operating point of the first training run."""
         dc = self.model.dc
-        shunt, held = (op and op.composed(trial.basis, trial.origin).premultiplied(left) for op in (dc.shunt, dc.held))
+        aids = dc.shunt, dc.held, dc.tied
+        shunt, held, tied = (op and op.composed(trial.basis, trial.origin).premultiplied(left) for op in aids)
         return DCSettings(
-            Affine.of(np.zeros(trial.basis.shape[1])), shunt and shunt.with_(offset=None), held, None, dc.settle
+            Affine.of(np.zeros(trial.basis.shape[1])), shunt and shunt.with_(offset=None), held, None, dc.settle, tied
         )
 
     def _charge_coordinates(self, trial: Trial) -> np.ndarray:
