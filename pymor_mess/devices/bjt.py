@@ -182,5 +182,5 @@ def _describe_substrate(table: np.ndarray) -> PnJunction:
     )
 
 
-_OUTER_BASE = pn_law('bjt-outer-base', _describe_outer_base)
-_SUBSTRATE = pn_law('bjt-substrate', _describe_substrate)
+_OUTER_BASE = pn_law('bjt-outer-base', _describe_outer_base, len(_OUTER_BASE_TABLE))
+_SUBSTRATE = pn_law('bjt-substrate', _describe_substrate, len(_SUBSTRATE_TABLE))

@@ -186,6 +186,6 @@ def _start(p: np.ndarray) -> np.ndarray:
 
 
 #: Shockley's law. Parameters: saturation current, thermal voltage times emission coefficient, parallel conductance.
-IDEAL_JUNCTION = DeviceLaw('ideal-junction', _evaluate, _prepare, _limit, _start)
+IDEAL_JUNCTION = DeviceLaw('ideal-junction', _evaluate, _prepare, _limit, _start, sizes=(1, 1, 3, 0))
 #: The full SPICE diode, without its series resistance.
-DIODE = pn_law('diode', _describe)
+DIODE = pn_law('diode', _describe, len(_TABLE))

@@ -147,4 +147,4 @@ def _start(p: np.ndarray) -> np.ndarray:
 
 #: Terminal values: vbe, vbc, and the voltage across the base resistor. Currents: forward and reverse transport, base
 #: to emitter, base to collector, through the base resistor. Charges: base to emitter, base to collector.
-GUMMEL_POON = DeviceLaw('gummel-poon', _evaluate, _prepare, _limit, _start)
+GUMMEL_POON = DeviceLaw('gummel-poon', _evaluate, _prepare, _limit, _start, sizes=(3, 7, len(TABLE), 0))

@@ -158,4 +158,4 @@ def _describe_junction(table: np.ndarray) -> PnJunction:
     )
 
 
-_BULK_JUNCTION = pn_law('mos1-bulk-junction', _describe_junction)
+_BULK_JUNCTION = pn_law('mos1-bulk-junction', _describe_junction, len(_JUNCTION_TABLE))

@@ -48,9 +48,9 @@ _CJ, _VJ, _M, _FC, _CJSW, _PHP, _MJSW, _FCS, _IS, _STEEPNESS, _GMIN, _ISR, _STEE
 _KNEE_F, _KNEE_R, _BV, _STEEPNESS_BV, _TT, _ON, _OFF, _ONSET = range(13, 21)
 
 
-def pn_law(name: str, describe: Callable[[np.ndarray], PnJunction]) -> DeviceLaw:
-    """The law from a junction's voltage to its current and charge, for tables that `describe` can read."""
-    return DeviceLaw(name, _evaluate, partial(_prepare, describe), _limit, _start)
+def pn_law(name: str, describe: Callable[[np.ndarray], PnJunction], columns: int) -> DeviceLaw:
+    """The law from a junction's voltage to its current and charge, for tables of `columns` that `describe` reads."""
+    return DeviceLaw(name, _evaluate, partial(_prepare, describe), _limit, _start, sizes=(1, 2, columns, 0))
 
 
 def _prepare(describe: Callable[[np.ndarray], PnJunction], table: np.ndarray) -> np.ndarray:

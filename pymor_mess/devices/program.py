@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pymor_mess.core.errors import InputError
 from pymor_mess.core.jit import borrowed, jitable, kernel
 from pymor_mess.devices.program_operations import (
     ABS,
@@ -22,20 +23,24 @@ from pymor_mess.devices.program_operations import (
     unary,
 )
 from pymor_mess.devices.waiting import FIRST_MARKER, LAST_MARKER, is_marker, may_wait
-from pymor_mess.operators.banks import DeviceLaw
+from pymor_mess.operators.banks import BankSizes, DeviceLaw
 
 _DOMAIN_SLACK = 1e-6  # for round-off and Newton's tolerance
-_OPERATION_COUNT = len(OPERATION_NAMES)
 _MOST_GROWTH = 20.0  # of a terminal value in one iteration
 
 
-@jitable
-def _is_valid(program: np.ndarray, first: int) -> bool:
+def _sizes(table: np.ndarray, program: np.ndarray) -> BankSizes:
     """A program may come from a file, and compiled code does not check its indices."""
-    valid = len(program) > 0 and len(program) % 4 == 0
-    for i in range(len(program)):
-        valid &= 0 <= program[i] < (first + i // 4 if i % 4 else _OPERATION_COUNT)
-    return valid
+    if not table.size or not float(table[0, -1]).is_integer():
+        raise InputError('the last parameter of a program must be the number of its terminals')
+    if not len(program) or len(program) % 4 or (program != np.floor(program)).any() or program.min() < 0:
+        raise InputError('a program must consist of instructions of four whole numbers, none negative')
+    terminals, columns = int(table[0, -1]), table.shape[1]
+    instructions = program.reshape(-1, 4)
+    filled_registers = terminals + columns + 1 + np.arange(len(instructions))
+    if instructions[:, 0].max() >= len(OPERATION_NAMES) or (filled_registers <= instructions[:, 1:].T).any():
+        raise InputError('a program holds an unknown operation, or reads a register before it is filled')
+    return terminals, 1, columns, len(program)
 
 
 @jitable
@@ -74,9 +79,6 @@ def _run(program: np.ndarray, v: np.ndarray, p: np.ndarray, d: int, t: float, wo
 
 def _evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.ndarray, jacobian: np.ndarray) -> None:
     first = v.shape[1] + p.shape[1] + 1
-    if not _is_valid(shared, first):
-        f[:] = np.nan
-        return
     work = np.empty((first + len(shared) // 4, 4))
     for d in range(len(v)):
         _run(*borrowed((shared, v, p, d, t, work)))
@@ -124,4 +126,4 @@ def _start(p: np.ndarray) -> np.ndarray:
 
 #: One output, computed by the program in the bank's `shared` data. Parameters: the program's, then the number of
 #: its terminals.
-PROGRAM = DeviceLaw('program', _evaluate, None, _limit, _start, check=_check)
+PROGRAM = DeviceLaw('program', _evaluate, None, _limit, _start, check=_check, sizes=_sizes)

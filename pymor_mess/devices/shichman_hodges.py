@@ -151,6 +151,6 @@ def _evaluate_gate(
 
 
 #: Terminal values: vgs, vds, vbs. One current, from drain to source.
-CHANNEL = DeviceLaw('mos1-channel', _evaluate, _prepare, _limit, _start)
+CHANNEL = DeviceLaw('mos1-channel', _evaluate, _prepare, _limit, _start, sizes=(3, 1, len(TABLE), 0))
 #: Terminal values: vgs, vds, vbs and the rates of vgs, vgd, vgb. Currents: from the gate to source, drain and bulk.
-MEYER_GATE = DeviceLaw('meyer-gate', _evaluate_gate, _prepare)
+MEYER_GATE = DeviceLaw('meyer-gate', _evaluate_gate, _prepare, sizes=(6, 3, len(TABLE), 0))

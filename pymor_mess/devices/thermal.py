@@ -146,6 +146,6 @@ def _loss(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.ndar
 
 
 #: Terminals: voltage, temperature rise. Parameters: is_, n, gap, reference, ambient temperature, parallel conductance.
-THERMAL_JUNCTION = DeviceLaw('thermal-junction', _junction, _prepare_junction, _limit_junction)
+THERMAL_JUNCTION = DeviceLaw('thermal-junction', _junction, _prepare_junction, _limit_junction, sizes=(2, 1, 6, 0))
 #: Terminals: output voltage, current. Parameter: the supply voltage.
-STAGE_LOSS = DeviceLaw('stage-loss', _loss)
+STAGE_LOSS = DeviceLaw('stage-loss', _loss, sizes=(2, 1, 1, 0))

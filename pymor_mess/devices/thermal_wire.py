@@ -133,10 +133,10 @@ def _heat(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.ndar
 
 
 #: Terminals: voltage, rise of the resistance. Outputs: the current, its square. Parameter: the resistance at ambient.
-WIRE_CURRENT = DeviceLaw('wire-current', _current, _prepare_current)
+WIRE_CURRENT = DeviceLaw('wire-current', _current, _prepare_current, sizes=(2, 2, 1, 0))
 #: The rise of a cell's resistance with its temperature rise. Parameters: width / area, resistivity, alpha, beta, and
 #: ambient less reference temperature.
-CELL_RESISTANCE = DeviceLaw('wire-cell-resistance', _rise, _prepare_cell)
+CELL_RESISTANCE = DeviceLaw('wire-cell-resistance', _rise, _prepare_cell, sizes=(1, 1, 5, 0))
 #: A cell's heat, from its temperature rise and the squared current, with the same parameters. The square is an unknown
 #: of its own so that the mean heat over micro steps costs one evaluation.
-CELL_HEAT = DeviceLaw('wire-cell-heat', _heat, _prepare_cell, affine_inputs=(1,))
+CELL_HEAT = DeviceLaw('wire-cell-heat', _heat, _prepare_cell, affine_inputs=(1,), sizes=(2, 1, 5, 0))

@@ -22,6 +22,9 @@ _TABLE = float64[:, ::1]
 _EVALUATE = void(_TABLE, _TABLE, float64[::1], float64, _TABLE, float64[:, :, ::1])
 _LIMIT = void(_TABLE, _TABLE, _TABLE)
 
+#: Terminal values, outputs and parameters of each device, and the entries of the shared data.
+BankSizes = tuple[int, int, int, int]
+
 #: Every law by name. Saved models refer to laws by these names.
 LAWS: dict[str, DeviceLaw] = {}
 
@@ -54,6 +57,10 @@ class DeviceLaw:
     check
         `check(v, p, shared, times)` sees the terminal values `v[step, d, i]` of accepted steps, in NumPy. It returns
         `None`, or a device and what is wrong with it, which becomes an `AccuracyWarning`.
+    sizes
+        What the compiled functions index: the numbers of terminal values, of outputs, of parameters before `prepare`,
+        and of entries in `shared`. Where they vary, a function `sizes(table, shared)` that returns them, and raises
+        `InputError` for data that the law cannot run. A bank of other sizes is refused, also in a saved model.
     """
 
     name: str
@@ -64,6 +71,7 @@ class DeviceLaw:
     affine_inputs: tuple[int, ...] = ()
     lazy: bool = False
     check: Callable[..., tuple[int, str] | None] | None = None
+    sizes: BankSizes | Callable[[np.ndarray, np.ndarray], BankSizes] | None = None
 
     def __post_init__(self) -> None:
         known = LAWS.get(self.name)
@@ -87,6 +95,16 @@ class Bank:
     shared: np.ndarray = field(default_factory=lambda: np.zeros(0))
     names: tuple[str, ...] = ()
     trusted: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        if self.law.sizes is None or not len(self):
+            return
+        wanted = self.law.sizes(self.parameters.terms[0], self.shared) if callable(self.law.sizes) else self.law.sizes
+        found = self.inputs, self.outputs, self.parameters.shape[1], len(self.shared)
+        parts = 'terminal values', 'outputs', 'parameters', 'shared numbers'
+        for part, wanted_size, found_size in zip(parts, wanted, found, strict=True):
+            if found_size != wanted_size:
+                raise InputError(f'the law {self.law.name!r} takes {wanted_size} {part}, but its bank has {found_size}')
 
     def __len__(self) -> int:
         return self.parameters.shape[0]
@@ -179,6 +197,8 @@ class Devices:
             at[4] += len(bank.shared)
             tables.append(table)
             starts.append(np.zeros(len(bank) * bank.inputs) if law.start is None else law.start(table))
+            if len(table) != len(bank) or np.size(starts[-1]) != len(bank) * bank.inputs:
+                raise InputError(f'prepare and start of the law {law.name!r} must give one row for each device')
         return BoundBanks(
             np.array(layout, np.int64).reshape(-1, 12),
             _flat(tables),

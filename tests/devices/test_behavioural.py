@@ -135,12 +135,12 @@ def test_a_node_that_only_an_expression_names_is_refused():
         circuit.to_model()
 
 
-def test_a_damaged_program_gives_no_number():
+def test_a_damaged_program_is_refused():
     circuit = sources(a=1.0)
     circuit.add('b1', ('out', 0), BehaviouralVoltage(A * A))
     devices = circuit.to_model().operator.devices
-    bank = dataclasses.replace(devices.banks[0], shared=np.array([2.0, 0, 1e9, 0]))
-    assert np.isnan(dataclasses.replace(devices, banks=(bank,)).values(np.ones((4, 1)), {})).all()
+    with pytest.raises(pm.InputError, match='register'):
+        dataclasses.replace(devices.banks[0], shared=np.array([2.0, 0, 1e9, 0]))
 
 
 @pytest.mark.parametrize('call', ['sqrt(v(a))', 'ln(v(a))', 'asin(v(a))', 'acosh(v(a)+1)'])

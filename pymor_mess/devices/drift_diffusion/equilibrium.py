@@ -127,4 +127,4 @@ def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
         safe[cell, 0] = v[cell, 0] if abs(step) < 1 else safe[cell, 0] + math.copysign(1 + math.log(abs(step)), step)
 
 
-_BOLTZMANN_CHARGE = DeviceLaw('boltzmann-charge', _evaluate, limit=_limit)
+_BOLTZMANN_CHARGE = DeviceLaw('boltzmann-charge', _evaluate, limit=_limit, sizes=(1, 1, 1, 0))

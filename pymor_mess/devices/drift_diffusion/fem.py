@@ -199,4 +199,6 @@ def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
 
 #: Drift and recombination in one cell; a bank is one device. Terminal values: n, p, and g at both ends. Outputs: the
 #: electrons' and the holes' drift at both ends, and the recombination of each. Parameters: as in `Discretisation`.
-DRIFT_DIFFUSION_CELL = DeviceLaw('drift-diffusion-cell', _evaluate, limit=_limit)
+DRIFT_DIFFUSION_CELL = DeviceLaw(
+    'drift-diffusion-cell', _evaluate, limit=_limit, sizes=(4, 6, 6, len(Constants._fields))
+)

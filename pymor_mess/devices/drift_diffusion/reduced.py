@@ -13,7 +13,7 @@ from pymor_mess.core.expressions import Value
 from pymor_mess.devices.assembly import Assembler
 from pymor_mess.devices.drift_diffusion.diode import add_terminal_currents, check_temperature
 from pymor_mess.devices.drift_diffusion.fem import Constants
-from pymor_mess.devices.drift_diffusion.tensors import REDUCED_DRIFT_DIFFUSION, unpack
+from pymor_mess.devices.drift_diffusion.tensors import REDUCED_DRIFT_DIFFUSION, checked_tensors, unpack
 from pymor_mess.devices.groups import GROUND, Device, Group
 from pymor_mess.solvers.scales import Quantity
 
@@ -34,7 +34,7 @@ class ReducedDriftDiffusionDiode(Device):
     m: Value = 1.0
 
     def __post_init__(self) -> None:
-        unpack(self.data)  # the compiled law trusts the sizes
+        checked_tensors(self.data)
 
     def __repr__(self) -> str:
         low, high = self.voltage_range

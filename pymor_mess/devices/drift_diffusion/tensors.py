@@ -5,13 +5,15 @@ flux equations, tested with Y = (1, Z), are quadratic in (a, b, u), so their ten
 interpolated. docs/drift-diffusion.md has the equations.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from pymor_mess.core.errors import InputError
 from pymor_mess.core.jit import borrowed, jitable, kernel, pointer_into
 from pymor_mess.devices.drift_diffusion.fem import Constants, advance, safe_fraction, shockley_read_hall
-from pymor_mess.operators.banks import DeviceLaw
+from pymor_mess.operators.banks import BankSizes, DeviceLaw
 from pymor_mess.solvers.dense_kernels import add_product
 
 _CONSTANTS = len(Constants._fields)
@@ -70,6 +72,21 @@ def unpack(data: np.ndarray) -> Tensors:
         data[at[5] : at[6]].reshape(k, 3 + r),
         data[at[6] :].reshape(k, r),
     )
+
+
+def checked_tensors(data: np.ndarray) -> Tensors:
+    """`unpack` for data that may come from a file. The compiled law trusts the sizes in the first two entries."""
+    if np.ndim(data) == 1 and len(data) > 2 and data.dtype == float:
+        cells, modes = data[:2]
+        if cells.is_integer() and modes.is_integer() and 0 <= cells < len(data) and 1 <= modes < len(data) ** 0.5:
+            with suppress(ValueError):  # a part has not the length that its shape needs
+                return unpack(data)
+    raise InputError('the tensors of a reduced drift-diffusion diode do not fit its numbers of modes and cells')
+
+
+def _sizes(table: np.ndarray, shared: np.ndarray) -> BankSizes:
+    terminals = 1 + 2 * checked_tensors(shared).interpolation.shape[1]
+    return terminals, terminals, 2, len(shared)
 
 
 @kernel
@@ -199,4 +216,4 @@ def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
 
 #: Terminal values: the voltage, a and b. Outputs: the conduction current, -da/dt and -db/dt in scaled time.
 #: The two parameters turn the voltage into each barrier's forward bias. The shared data are the packed `Tensors`.
-REDUCED_DRIFT_DIFFUSION = DeviceLaw('reduced-drift-diffusion', _evaluate, limit=_limit, lazy=True)
+REDUCED_DRIFT_DIFFUSION = DeviceLaw('reduced-drift-diffusion', _evaluate, limit=_limit, lazy=True, sizes=_sizes)
