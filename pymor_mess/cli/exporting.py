@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from pymor_mess.cli import options
-from pymor_mess.cli.opening import check_distinct
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.matrices.writer import write_mat
 from pymor_mess.io.rom.file import load_rom
@@ -17,7 +16,6 @@ _SPICE_SUFFIXES = ('.sp', '.cir', '.spice', '.net', '.sub', '.lib', '.inc', '.ck
 def run(
     file: Path, out: Path, settings: list[str] | None, band: str | None, points: int | None, ports: str | None, z0: str
 ) -> None:
-    check_distinct(file, [out])
     model, mu = load_rom(file), options.settings(settings) or None
     if not is_frequency_domain(model):
         raise InputError(

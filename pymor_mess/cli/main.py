@@ -59,9 +59,11 @@ def simulate(
     """Simulate a netlist or a saved model."""
     from pymor_mess.cli import simulating
     from pymor_mess.cli.opening import open_input
+    from pymor_mess.io.replacing import planned_outputs
 
     request = simulating.Request(analysis, probe, settings, source, points, band, out, plot, ports, z0)
-    simulating.run(file, open_input(file, coefficient, matrix, ignore), request)
+    with planned_outputs(out, plot):
+        simulating.run(open_input(file, coefficient, matrix, ignore), request)
 
 
 @app.command
@@ -91,11 +93,14 @@ def reduce(
     """Reduce a model to a tolerance, measure its error and save it."""
     from pymor_mess.cli import reducing
     from pymor_mess.cli.opening import open_input
+    from pymor_mess.io.replacing import planned_outputs
 
     request = reducing.Request(
         out, tol, probe, settings, vary, method, band, subckt, workers, report, plot, keep_source, keep_missed
     )
-    return 0 if reducing.run(file, lambda: open_input(file, coefficient, matrix, ignore), request) else NOT_CONVERGED
+    with planned_outputs(out, report, plot):
+        converged = reducing.run(file, lambda: open_input(file, coefficient, matrix, ignore), request)
+    return 0 if converged else NOT_CONVERGED
 
 
 @app.command
@@ -112,8 +117,10 @@ def export(
 ) -> None:
     """Write a saved linear model for another tool."""
     from pymor_mess.cli import exporting
+    from pymor_mess.io.replacing import planned_outputs
 
-    exporting.run(file, out, settings, band, points, ports, z0)
+    with planned_outputs(out):
+        exporting.run(file, out, settings, band, points, ports, z0)
 
 
 @app.command

@@ -1,6 +1,5 @@
 """Opening a command's FILE, whatever its kind."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +22,3 @@ def open_input(path: Path, coefficients: list[str] | None, matrices: list[str] |
         raise InputError(f'there is no file {path}')
     options.refuse('here: they are for matrix files', coefficient=coefficients, matrix=matrices, ignore=ignore)
     return load_rom(path) if saved else read_netlist(path)
-
-
-def check_distinct(source: Path, outputs: Iterable[Path | None]) -> None:
-    """Refuse to write over the input, or two results to one file."""
-    seen = {source.resolve()}
-    for path in filter(None, outputs):
-        if path.resolve() in seen:
-            raise InputError(f'{path} is named twice: writing it would destroy another file of this command')
-        seen.add(path.resolve())

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.mna.ac import ac_sources
 from pymor_mess.cli import options
-from pymor_mess.cli.opening import check_distinct
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.replacing import check_writable, replacing
@@ -38,7 +37,6 @@ class Request(NamedTuple):
 
 def run(file: Path, open_file: Callable[[], Any], request: Request) -> bool:
     """Return whether the tolerance holds."""
-    check_distinct(file, (request.out, request.report, request.plot))
     for path in filter(None, (request.out, request.report)):
         check_writable(path)
     if request.plot is not None:

@@ -8,7 +8,6 @@ from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.simulation import Result, simulate
 from pymor_mess.cli import options
 from pymor_mess.cli.model_simulation import probe_rows, transient_result
-from pymor_mess.cli.opening import check_distinct
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.results import check_result_path, write_csv, write_result
 from pymor_mess.models.dae import DAEModel
@@ -27,8 +26,7 @@ class Request(NamedTuple):
     z0: str
 
 
-def run(file: Path, subject: Any, request: Request) -> None:
-    check_distinct(file, (request.out, request.plot))
+def run(subject: Any, request: Request) -> None:
     touchstone = request.out is not None and request.out.suffix.lower() != '.csv' and _is_touchstone(request.out)
     if request.out is not None and not touchstone:
         check_result_path(request.out)

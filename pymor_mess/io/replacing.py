@@ -1,13 +1,44 @@
-"""Writing files so that a failure or an interrupt leaves an existing file as it was."""
+"""Writing files so that nothing is lost: neither to a failure or an interrupt, nor to a mistaken name."""
 
+import itertools
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from pymor_mess.core.errors import InputError
+
+_OUTPUTS: ContextVar[tuple[Path, ...]] = ContextVar('outputs', default=())
+
+
+@contextmanager
+def planned_outputs(*paths: Path | None) -> Iterator[None]:
+    """Declare the files that a command will write. They must differ, and inside the block no reader opens one."""
+    outputs = tuple(path for path in paths if path is not None)
+    for first, second in itertools.combinations(outputs, 2):
+        if _same_file(first, second):
+            raise InputError(f'{second} is named twice: writing it would destroy another result of this command')
+    token = _OUTPUTS.set(outputs)
+    try:
+        yield
+    finally:
+        _OUTPUTS.reset(token)
+
+
+def check_not_an_output(path: str | Path) -> None:
+    """Refuse to read one of the `planned_outputs`. Every reader calls this, since only it knows what an input names."""
+    for output in _OUTPUTS.get():
+        if output.is_file() and _same_file(output, Path(path)):
+            raise InputError(f'writing {output} would destroy {path}, which this command reads: choose another name')
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    if first.exists() and second.exists():
+        return first.samefile(second)
+    return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
 
 
 def check_writable(path: str | Path) -> None:

@@ -14,7 +14,7 @@ import scipy.sparse as sps
 
 from pymor_mess import __version__
 from pymor_mess.core.errors import InputError, ModelFileError
-from pymor_mess.io.replacing import replacing
+from pymor_mess.io.replacing import check_not_an_output, replacing
 from pymor_mess.io.rom.codecs import all_codecs
 
 FORMAT_VERSION = 1
@@ -56,6 +56,7 @@ def read_manifest(path: str | Path) -> dict[str, Any]:
     """The manifest of a saved model, with its `format`, `written_by` and `report`."""
     if not Path(path).is_file():
         raise ModelFileError(f'there is no file {path}')
+    check_not_an_output(path)
     try:
         with zipfile.ZipFile(path) as archive:
             manifest = json.loads(archive.read(_MANIFEST))

@@ -8,8 +8,9 @@ from pathlib import Path
 from pymor_mess.circuits.places import Places
 from pymor_mess.core import limits
 from pymor_mess.core.errors import InputError
+from pymor_mess.io.decoding import read_text
 from pymor_mess.io.spice.notes import Notes
-from pymor_mess.io.spice.text_files import find_file, read_text
+from pymor_mess.io.spice.text_files import find_file
 
 #: A place, and the text that starts there.
 Card = tuple[int, str]
