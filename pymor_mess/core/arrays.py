@@ -1,13 +1,17 @@
 """Plain NumPy arrays from sparse matrices and VectorArrays."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sps
+from numpy.typing import ArrayLike
 from pymor.vectorarrays.interface import VectorArray
 
+#: A dense or a sparse matrix.
+Matrix: TypeAlias = np.ndarray | sps.sparray | sps.spmatrix
 
-def as_columns(U: Any) -> np.ndarray:
+
+def as_columns(U: VectorArray | ArrayLike) -> np.ndarray:
     """The entries of a VectorArray of any backend, or of an array, with shape (dim, len)."""
     if not isinstance(U, VectorArray):
         array = np.asarray(U)
@@ -18,6 +22,6 @@ def as_columns(U: Any) -> np.ndarray:
         return U.dofs(np.arange(U.dim))
 
 
-def dense(matrix: Any) -> np.ndarray:
+def dense(matrix: Matrix) -> np.ndarray:
     """A sparse or dense matrix as an array."""
-    return matrix.toarray() if sps.issparse(matrix) else np.asarray(matrix)
+    return matrix.toarray() if isinstance(matrix, sps.sparray | sps.spmatrix) else np.asarray(matrix)

@@ -9,6 +9,7 @@ from pymor.parameters.functionals import ProjectionParameterFunctional
 
 import pymor_mess as pm
 from pymor_mess.core.errors import PymorMessWarning
+from pymor_mess.io.matrices.containers import Unreadable
 from pymor_mess.io.matrices.variables import is_matrix_file, read_variables
 
 from support import public_file
@@ -222,3 +223,41 @@ def test_sparse_matrices_that_matlab_wrote_as_v73():
         variables['sparse_complex'].toarray(), (1 + 1j) * variables['sparse_random'].toarray()
     )
     assert variables['sparse_zeros'].shape == (20, 20)
+
+
+def test_a_role_that_is_no_matrix_is_named(tmp_path):
+    with pytest.warns(PymorMessWarning, match=r'E \(mass.txt\)'):
+        pm.read_lti(saved(tmp_path, {'A': A, 'B': B, 'E': 'mass.txt'}))
+
+
+@pytest.mark.parametrize('layout', ['4', '5', 'npz', 'sparse npz'])
+def test_no_damaged_byte_ends_the_interpreter(tmp_path, layout):
+    """Unchecked, some of these end SciPy's reader of version 5 with a segmentation fault."""
+    path, content = tmp_path / 'model_A.npz', {'A': sps.csc_array(np.eye(2)), 'B': np.ones((2, 1))}
+    if layout == 'npz':
+        np.savez(path, A=np.eye(2), B=content['B'])
+    elif layout == 'sparse npz':
+        sps.save_npz(path, content['A'], compressed=False)
+    else:
+        path = saved(tmp_path, content if layout == '4' else {'sys': content | {'name': 'text'}}, format=layout)
+    data, rng, refused = path.read_bytes(), np.random.default_rng(0), 0
+    for position in rng.integers(0, len(data), 300):
+        path.write_bytes(data[:position] + bytes([data[position] ^ 2 ** rng.integers(8)]) + data[position + 1 :])
+        try:
+            refused += any(isinstance(value, Unreadable) for value in read_variables(path).values())
+        except pm.InputError:
+            refused += 1
+    assert refused > 60
+
+
+def test_a_damaged_hdf5_file_is_refused(tmp_path):
+    write_v73(path := tmp_path / 'model.mat', {'A': A, 'B': B})
+    path.write_bytes(path.read_bytes()[:1500])
+    with pytest.raises(pm.InputError, match=r'damaged.*truncated'):
+        pm.read_lti(path)
+
+
+def test_index_pointers_are_checked_in_a_matrix_without_entries(tmp_path):
+    np.savez(tmp_path / 'model.npz', A_data=[], A_indices=[], A_indptr=[0, 10**8, 0], A_shape=[2, 2], B=[1, 1])
+    with pytest.raises(pm.InputError, match='pointers'):
+        pm.read_lti(tmp_path / 'model.npz')

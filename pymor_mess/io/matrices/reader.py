@@ -19,7 +19,7 @@ from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError, PymorMessWarning
 from pymor_mess.core.expressions import substitute, symbol, symbols_of
 from pymor_mess.io.matrices.coefficient_text import parse_coefficient
-from pymor_mess.io.matrices.containers import Text
+from pymor_mess.io.matrices.containers import Text, Unreadable
 from pymor_mess.io.matrices.roles import KINDS, Roles, assign_roles, describe_variables, find_variable, term_role
 from pymor_mess.io.matrices.variables import read_variables
 from pymor_mess.operators.affine_sums import AffineSum
@@ -57,8 +57,11 @@ def read_lti(
         `'first-order'`, `'second-order'`, `'port-hamiltonian'` or `'transfer-function'`, if the file fits several.
     """
     found = read_variables(path)
+    variables = _without(found, [ignore] if isinstance(ignore, str) else ignore, path)
+    for name, value in variables.items():
+        if isinstance(value, Unreadable):
+            raise InputError(f"{value}. To go without {name}, pass ignore=['{name}'] (--ignore {name})")
     try:
-        variables = _without(found, [ignore] if isinstance(ignore, str) else ignore)
         kind, roles = assign_roles(variables, names or {}, kind)
         sampling_time = _sampling_time(variables, roles.get('Ts', {}))
         used = {name for terms in roles.values() for name in terms.values()}
@@ -72,19 +75,36 @@ def read_lti(
         operators = _operators(kind, variables, roles, factors, sizes)
         model = _model(kind, operators, sampling_time=sampling_time, name=Path(path).stem)
     except InputError as error:
-        raise InputError(f'{path}: {error}. The file holds: {describe_variables(found)}') from None
-    unused = {name: v for name, v in variables.items() if name not in used and not isinstance(v, str) and all(v.shape)}
+        raise _in_doubt(path, error, found) from None
+    scopes = {name.rpartition('.')[0] for name in used}
+    unused = {
+        name: value for name, value in variables.items() if name not in used and _may_be_missed(name, value, scopes)
+    }
     if unused:
         warnings.warn(f'{path}: not part of the model: {describe_variables(unused)}', PymorMessWarning, stacklevel=2)
     return model
 
 
-def _without(variables: dict[str, Any], ignore: Collection[str]) -> dict[str, Any]:
+def _in_doubt(path: str | Path, error: InputError, variables: Mapping[str, Any]) -> InputError:
+    return InputError(f'{path}: {error}. The file holds: {describe_variables(variables)}')
+
+
+def _may_be_missed(name: str, value: Any, scopes: Collection[str]) -> bool:
+    """Whether a variable is a matrix, or is named like one of the model in these `scopes` without being one."""
+    if not isinstance(value, str):
+        return all(value.shape)
+    scope, _, term = name.rpartition('.')
+    return scope in scopes and term_role(term) is not None
+
+
+def _without(variables: dict[str, Any], ignore: Collection[str], path: str | Path) -> dict[str, Any]:
     left_out = set()
     for name in ignore:
-        left_out.update(
-            [other for other in variables if f'.{name}.' in f'.{other}'] or [find_variable(name, variables)]
-        )
+        fields = [other for other in variables if f'.{name}.' in f'.{other}']
+        try:
+            left_out.update(fields or [find_variable(name, variables)])
+        except InputError as error:
+            raise _in_doubt(path, error, variables) from None
     return {name: value for name, value in variables.items() if name not in left_out}
 
 
