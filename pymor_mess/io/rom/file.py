@@ -2,11 +2,14 @@
 
 import io
 import json
+import lzma
 import math
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
+from types import UnionType
 from typing import Any
 
 import numpy as np
@@ -15,11 +18,25 @@ import scipy.sparse as sps
 from pymor_mess import __version__
 from pymor_mess.core.errors import InputError, ModelFileError
 from pymor_mess.io.replacing import check_not_an_output, replacing
+from pymor_mess.io.rom.checks import check_loaded, check_type
 from pymor_mess.io.rom.codecs import all_codecs
 
 FORMAT_VERSION = 1
 _MANIFEST = 'manifest.json'
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, AssertionError)
+# What the readers of zip, JSON and NumPy raise for a damaged file, and what constructors raise for wrong fields.
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, tokenize.TokenError, SyntaxError, EOFError, OSError, MemoryError),
+    *(LookupError, ValueError, TypeError, AttributeError, AssertionError, ArithmeticError, RuntimeError),
+)
+#: The entries of a report that `pymor-mess info` shows.
+_REPORT_TYPES: dict[str, type | UnionType] = {
+    'method': str,
+    'fom_order': int,
+    'error': int | float | None,
+    'tolerance': int | float,
+    'converged': bool,
+    'notes': list,
+}
 
 
 def save_rom(rom: Any, path: str | Path, report: Any = None) -> None:
@@ -48,7 +65,7 @@ def load_rom(path: str | Path) -> Any:
             return decoder.decode({'object': manifest['model']['object']})
     except ModelFileError as error:
         raise ModelFileError(f'{path}: {error}') from None
-    except (*_DAMAGE, OSError, RuntimeError) as error:
+    except _DAMAGE as error:
         raise ModelFileError(f'{path} is damaged: {str(error) or type(error).__name__}') from error
 
 
@@ -61,7 +78,10 @@ def read_manifest(path: str | Path) -> dict[str, Any]:
         with zipfile.ZipFile(path) as archive:
             manifest = json.loads(archive.read(_MANIFEST))
         newer = manifest['format'] > FORMAT_VERSION
-    except (*_DAMAGE, OSError, RuntimeError) as error:
+        if not newer and manifest.get('report') is not None:
+            for key, kind in _REPORT_TYPES.items():
+                check_type(f"the report's {key}", manifest['report'][key], kind)
+    except _DAMAGE as error:
         raise ModelFileError(f'{path} is not a saved model, or is truncated or damaged: {error}') from error
     if newer:
         raise ModelFileError(
@@ -130,7 +150,15 @@ class _Decoder:
                     f'it holds a {entry["type"]!r}, which this release does not know: upgrade pymor_mess'
                 )
             fields = {name: self.decode(item) for name, item in entry['fields'].items()}
-            self._objects.append(codecs[entry['type']].build(**fields))
+            try:
+                built = codecs[entry['type']].build(**fields)
+                check_loaded(built)
+            except ModelFileError:
+                raise
+            except _DAMAGE as error:
+                cause = str(error) or 'its fields do not fit together'
+                raise ValueError(f'object {len(self._objects)} ({entry["type"]}): {cause}') from error
+            self._objects.append(built)
 
     def decode(self, value: Any) -> Any:
         if isinstance(value, list):
@@ -146,7 +174,8 @@ class _Decoder:
             case 'mapping':
                 return {key: self.decode(item) for key, item in content.items()}
             case 'array':
-                return np.load(io.BytesIO(self._archive.read(f'{content}.npy')), allow_pickle=False)
-            case 'object':
+                array = np.lib.format.read_array(io.BytesIO(self._archive.read(f'{content}.npy')), allow_pickle=False)
+                return array.astype(array.dtype.newbyteorder('='), copy=False)  # compiled code knows no other order
+            case 'object' if content >= 0:
                 return self._objects[content]
-        raise ValueError(f'unknown entry {kind!r}')
+        raise ValueError(f'the entry {value} is not valid')

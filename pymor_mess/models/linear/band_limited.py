@@ -59,11 +59,13 @@ class Training:
         warn_outside_ranges(self.ranges, dict(zip(names, entries, strict=True)))
 
 
-class _Trained:
+class TrainedModel:
     """What all reduced models offer, from the `Training` that is their `error_estimator`."""
 
     error_estimator: Training
-    plain_type: Any
+    plain_type: type
+    dim_input: int
+    dim_output: int
 
     band = property(lambda self: self.error_estimator.band, doc='The band in Hz in which the tolerance holds.')
     parameter_ranges = property(lambda self: self.error_estimator.ranges, doc='The range of each parameter entry.')
@@ -90,7 +92,7 @@ class _Trained:
         return super().with_(new_type, **changes)  # type: ignore[misc]
 
 
-class ReducedTransferFunction(_Trained, FactorizedTransferFunction):
+class ReducedTransferFunction(TrainedModel, FactorizedTransferFunction):
     """A reduced `FactorizedTransferFunction`. It warns outside its band and parameter ranges."""
 
     plain_type = FactorizedTransferFunction
@@ -115,7 +117,7 @@ class ReducedTransferFunction(_Trained, FactorizedTransferFunction):
         return super().eval_tf(s, mu=self.parameters.parse(values))
 
 
-class _TrainedModel(_Trained):
+class _WithTransferFunction(TrainedModel):
     """Makes the transfer function that pyMOR's constructor assigns a `ReducedTransferFunction`."""
 
     @property
@@ -127,19 +129,19 @@ class _TrainedModel(_Trained):
         self._transfer_function = function.with_(ReducedTransferFunction, error_estimator=self.error_estimator)
 
 
-class ReducedLTIModel(_TrainedModel, LTIModel):
+class ReducedLTIModel(_WithTransferFunction, LTIModel):
     """A reduced `LTIModel`."""
 
     plain_type = LTIModel
 
 
-class ReducedPHLTIModel(_TrainedModel, PHLTIModel):
+class ReducedPHLTIModel(_WithTransferFunction, PHLTIModel):
     """A reduced `PHLTIModel`."""
 
     plain_type = PHLTIModel
 
 
-class ReducedSecondOrderModel(_TrainedModel, SecondOrderModel):
+class ReducedSecondOrderModel(_WithTransferFunction, SecondOrderModel):
     """A reduced `SecondOrderModel`."""
 
     plain_type = SecondOrderModel

@@ -4,14 +4,18 @@ import importlib
 import pkgutil
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sps
 
 from pymor_mess import devices
 from pymor_mess.core import waveforms
 from pymor_mess.core.affine import Affine
+from pymor_mess.core.arrays import Matrix
 from pymor_mess.core.errors import ModelFileError
 from pymor_mess.core.expressions import Expression, Value, apply, symbol
+from pymor_mess.io.rom.checks import check_array
 from pymor_mess.io.rom.codecs import register
+from pymor_mess.io.sparse_indices import check_compressed, check_sparse_shape
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.indicator import HierarchicalIndicator
 from pymor_mess.models.operating_point import DCSettings
@@ -24,14 +28,18 @@ from pymor_mess.timestepping.control import ErrorControl
 from pymor_mess.timestepping.inputs import Sources
 
 
-def _sparse_fields(matrix: Any) -> dict[str, Any]:
+def _sparse_fields(matrix: Matrix) -> dict[str, Any]:
     matrix = sps.csr_array(matrix)
     return {'values': matrix.data, 'columns': matrix.indices, 'starts': matrix.indptr, 'shape': matrix.shape}
 
 
-def _sparse(values: Any, columns: Any, starts: Any, shape: tuple[int, int]) -> sps.csr_array:
+def _sparse(values: np.ndarray, columns: np.ndarray, starts: np.ndarray, shape: tuple[int, int]) -> sps.csr_array:
+    check_sparse_shape(shape)
+    check_array("a sparse matrix's row pointers", starts, (shape[0] + 1,), 'iu')
+    check_array("a sparse matrix's columns", columns, (starts[-1],), 'iu')
+    check_array("a sparse matrix's values", values, columns.shape, 'fc')
     matrix = sps.csr_array((values, columns, starts), shape=shape)
-    matrix.check_format(full_check=True)  # compiled loops trust the indices
+    check_compressed(matrix)
     return matrix
 
 

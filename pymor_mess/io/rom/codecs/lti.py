@@ -8,6 +8,9 @@ from pymor.operators.constructions import IdentityOperator, LincombOperator, Zer
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
+from pymor_mess.core.arrays import Matrix
+from pymor_mess.io.rom import linear_checks  # noqa: F401 (registers the checks of these types)
+from pymor_mess.io.rom.checks import check_array
 from pymor_mess.io.rom.codecs import register
 from pymor_mess.models.linear import band_limited
 from pymor_mess.models.linear.affine_system import AffineSystem
@@ -41,6 +44,11 @@ def _saveable(operator: Any) -> Any:
     return AffineSum.of(operator).operator(operator.parameters)
 
 
+def _matrix_operator(matrix: Matrix) -> NumpyMatrixOperator:
+    check_array("an operator's matrix", matrix, (None, None), 'fc', sparse=True)
+    return AffineSum((1.0,), (matrix,)).operator({})
+
+
 def _register_model(tag: str, reduced: Any, fields: Callable[[Any], dict[str, Any]]) -> None:
     register(tag, reduced.plain_type, fields)
     register(f'reduced-{tag}', reduced, lambda model: fields(model) | {'error_estimator': model.error_estimator})
@@ -51,7 +59,7 @@ register(
     'matrix-operator',
     NumpyMatrixOperator,
     lambda operator: {'matrix': operator.matrix},
-    lambda matrix: AffineSum((1.0,), (matrix,)).operator({}),
+    _matrix_operator,
 )
 register(
     'lincomb-operator',
