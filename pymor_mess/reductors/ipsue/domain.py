@@ -38,6 +38,11 @@ class Domain:
         self._knees = knees[self._varies]
         self._start, self._end = (np.arcsinh(ends[self._varies] / self._knees) for ends in (self.low, self.high))
 
+    @property
+    def centre(self) -> np.ndarray:
+        """The point in the middle of the unit coordinates."""
+        return self.from_unit(np.full((1, self.dimension), 0.5))[0]
+
     def to_unit(self, points: np.ndarray) -> np.ndarray:
         return (np.arcsinh(points[:, self._varies] / self._knees) - self._start) / (self._end - self._start)
 

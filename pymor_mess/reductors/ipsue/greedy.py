@@ -24,6 +24,7 @@ _COARSE_BATCH, _CHECK_BATCH = 16, 48
 _MOST_POLE_SEARCHES = 24
 _MOST_STALLS = 3
 _MOST_SINGULAR = 20
+STALLED = 'more points do not help: round-off, or a pole in the band, sets the error'
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ class Greedy:
                 if error <= self._target:
                     return
                 if stalls >= _MOST_STALLS or order == self.system.order:
-                    self.failure = 'more points do not help: round-off, or a pole in the band, sets the error'
+                    self.failure = STALLED
                 elif order >= settings.max_order:
                     self.failure = f'the order reached its cap, max_order = {settings.max_order}'
                 elif len(self.history) >= settings.max_iterations:

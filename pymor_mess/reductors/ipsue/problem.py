@@ -59,16 +59,22 @@ class Problem:
             labels, nominal={name: values[name] for name in values if name in self.system.sizes}, fixed=self.fixed
         )
 
-    def reduced_model(self, basis: np.ndarray, training: band_limited.Training) -> Any:
-        """The Galerkin projection of the model on `basis`."""
+    @property
+    def needs_congruence(self) -> bool:
+        """Whether the reduced model must be passive, which takes the same basis on both sides."""
+        return isinstance(self.model, PHLTIModel) or self.labels.ports is not None
+
+    def reduced_model(self, left: np.ndarray, right: np.ndarray, training: band_limited.Training) -> Any:
+        """The projection of the model on two bases. If they are one object, that must be orthonormal."""
         model, sizes = self.model, self.system.sizes
         kind, *sides = next(row[1:] for row in _KINDS if isinstance(model, row[0]))
-        projections = (lambda M: basis.T @ (M @ basis), lambda M: basis.T @ M, lambda M: M @ basis, lambda M: M)
+        projections = (lambda M: left.T @ (M @ right), lambda M: left.T @ M, lambda M: M @ right, lambda M: M)
+        defaults = _LTI_DEFAULTS if left is right else {'D': ZeroOperator}
         arguments: dict[str, Any] = {}
         for names, projection in zip(sides, projections, strict=True):
             for name in names.split():
                 operator = getattr(model, name)
-                default = isinstance(model, LTIModel) and isinstance(operator, _LTI_DEFAULTS.get(name, ()))
+                default = isinstance(model, LTIModel) and isinstance(operator, defaults.get(name, ()))
                 if operator is not None and not default:
                     arguments[name] = AffineSum.of(operator).frozen(self.fixed).map(projection).operator(sizes)
         if kind is band_limited.ReducedTransferFunction:

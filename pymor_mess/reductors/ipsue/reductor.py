@@ -17,9 +17,10 @@ from pymor_mess.models.linear.band_limited import Iteration, Training
 from pymor_mess.models.linear.labels import check_band
 from pymor_mess.operators.coefficients import entry_names, parameter_of
 from pymor_mess.reductors.ipsue.domain import Domain, as_points
-from pymor_mess.reductors.ipsue.greedy import Greedy, Settings
+from pymor_mess.reductors.ipsue.greedy import STALLED, Greedy, Settings
 from pymor_mess.reductors.ipsue.probes import poles_in_hertz
 from pymor_mess.reductors.ipsue.problem import Problem
+from pymor_mess.reductors.ipsue.scaling import find_scaling
 from pymor_mess.reductors.ipsue.sets import TrainingSets
 from pymor_mess.reductors.ipsue.solves import FullSolves
 
@@ -32,7 +33,7 @@ class IPSUEReductor(BasicObject):
     """Reduce H = C K^-1 B + D, affine in s and the parameters, to a tolerance in a frequency band.
 
     After Chellappa, Feng, de la Rubia and Benner, "Adaptive Interpolatory MOR by Learning the Error Estimator in the
-    Parameter Domain". The projection is Galerkin with a real basis.
+    Parameter Domain". The projection is Galerkin with a real basis. A badly scaled K is scaled first.
 
     Parameters
     ----------
@@ -134,23 +135,40 @@ class IPSUEReductor(BasicObject):
     ) -> tuple[Any, Greedy, list[Warning]]:
         caps = check_count('max_iterations', max_iterations), check_count('max_order', max_order)
         settings = Settings(*self._options, check_positive('tol', tol), relative, *caps, validation_points)
-        problem, domain, rng = self._problem, self._domain, np.random.default_rng(self._seed)
+        problem, domain = self._problem, self._domain
+        scaling = find_scaling(problem.system, domain.centre, problem.needs_congruence)
+        greedy = self._run(problem.system if scaling is None else scaling.applied_to(problem.system), settings)
+        if scaling is not None and greedy.failure == STALLED:  # no scaling suits every model
+            unscaled = self._run(problem.system, settings)
+            unscaled.solves.count = greedy.solves.count = unscaled.solves.count + greedy.solves.count
+            if unscaled.failure is None:
+                greedy, scaling = unscaled, None
+
+        left = right = greedy.spaces.primal_basis()
+        if scaling is not None:
+            left, right = scaling.rows[:, None] * left, scaling.columns[:, None] * right
+        self.history = tuple(greedy.history)
+        self.converged = greedy.failure is None
+        self.V = NumpyVectorSpace.from_numpy(right)
+        training = Training(
+            domain.band, domain.ranges, greedy.tolerance, self.converged, self.history, greedy.estimator, problem.labels
+        )
+        return problem.reduced_model(left, right, training), greedy, _findings(greedy)
+
+    def _run(self, system: AffineSystem, settings: Settings) -> Greedy:
+        domain = self._domain
+        rng = np.random.default_rng(self._seed)
         coarse, fine = self._sets
         if settings.algorithm == 'fixed':
             coarse = np.vstack([domain.coarse_set(rng), domain.fine_set(rng)]) if coarse is None else coarse
             fine = coarse[:0]
         coarse = domain.coarse_set(rng) if coarse is None else coarse
         sets = TrainingSets(domain, coarse, domain.fine_set(rng) if fine is None else fine)
-        greedy = Greedy(problem.system, domain, sets, settings, FullSolves(problem.system, self.pool), rng)
-        if problem.labels.ports is not None:
+        greedy = Greedy(system, domain, sets, settings, FullSolves(system, self.pool), rng)
+        if self._problem.labels.ports is not None:
             greedy.match_dc()
         greedy.run()
-
-        basis = greedy.spaces.primal_basis()
-        self.history, self.converged = tuple(greedy.history), greedy.failure is None
-        self.V = NumpyVectorSpace.from_numpy(basis)
-        record = domain.band, domain.ranges, greedy.tolerance, self.converged, self.history, greedy.estimator
-        return problem.reduced_model(basis, Training(*record, problem.labels)), greedy, _findings(greedy)
+        return greedy
 
 
 def _domain(problem: Problem, band: Any, sets: list[np.ndarray]) -> Domain:
