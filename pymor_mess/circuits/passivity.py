@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from pymor_mess.algorithms.signature import indefinite_rows
 from pymor_mess.circuits.circuit import Circuit
@@ -12,7 +13,7 @@ from pymor_mess.core.checks import abridged
 from pymor_mess.devices.assembly import Assembler
 from pymor_mess.devices.coupling import MutualInductance
 from pymor_mess.devices.groups import Device
-from pymor_mess.devices.passive import Passive
+from pymor_mess.devices.passive import Capacitor, Passive
 
 
 def assembler_of(circuit: Circuit, free: Collection[str] = ()) -> Assembler:
@@ -20,9 +21,11 @@ def assembler_of(circuit: Circuit, free: Collection[str] = ()) -> Assembler:
 
 
 def check_elements(circuit: Circuit, also: tuple[type[Device], ...] = ()) -> None:
-    """Refuse, by name, all but R, L and C that are not negative, mutual inductances and the kinds `also`."""
+    """Refuse, by name, all but R and L that are not negative, C, mutual inductances and the kinds `also`."""
     mna = assembler_of(circuit)
     for group in circuit.groups():
+        if issubclass(group.kind, Capacitor):
+            continue  # extractors write negative ones, which `check_storage` judges together with the others
         if issubclass(group.kind, Passive):
             if negative := group.subset(group.kind.effective_values(group, mna) < 0).names:
                 message = f'the {group.kind.quantity} of {abridged(negative)} is negative, so the network is active'
@@ -35,8 +38,28 @@ def check_elements(circuit: Circuit, also: tuple[type[Device], ...] = ()) -> Non
             )
 
 
-def check_couplings(circuit: Circuit, E: Any, unknowns: Sequence[str]) -> None:
-    """Refuse, by name, mutual inductances that make the matrix E of the named `unknowns` indefinite."""
+def check_storage(circuit: Circuit, E: Any, unknowns: Sequence[str]) -> None:
+    """Refuse, by name, the elements that make the matrix E of the named `unknowns` indefinite."""
+    _check_capacitors(circuit, E)
+    _check_couplings(circuit, E, unknowns)
+
+
+def _check_capacitors(circuit: Circuit, E: Any) -> None:
+    mna, size = assembler_of(circuit), len(circuit.nodes)
+    groups = [group for group in circuit.groups() if issubclass(group.kind, Capacitor)]
+    negatives = [group.subset(group.kind.effective_values(group, mna) < 0) for group in groups]  # type: ignore[attr-defined]
+    if not any(map(len, negatives)):
+        return
+    capacitances = E[:size, :size]
+    clusters = connected_components(capacitances != 0, directed=False)[1]
+    active = np.flatnonzero(np.isin(clusters, clusters[indefinite_rows(capacitances)]))
+    names = [name for group in negatives for name in group.subset(np.isin(group.nodes, active).sum(axis=0) > 0).names]
+    if names:
+        message = f'the capacitance of {abridged(names)} is negative and outweighs the others, so the network is active'
+        raise circuit.error(names[0], message)
+
+
+def _check_couplings(circuit: Circuit, E: Any, unknowns: Sequence[str]) -> None:
     couplings = [
         (name, {f'i({inductor.lower()})' for inductor in device.inductors})
         for group in circuit.groups()

@@ -12,7 +12,7 @@ import scipy.sparse as sps
 from pymor.operators.numpy import NumpyMatrixOperator
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.passivity import assembler_of, check_couplings, check_elements
+from pymor_mess.circuits.passivity import assembler_of, check_elements, check_storage
 from pymor_mess.circuits.topology import connected_parts
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import InputError
@@ -36,7 +36,7 @@ class PortNetwork:
         for group in circuit.groups():
             group.kind.stamp(group, mna)
         charge, current = (operator.matrix.at({}) for operator in mna.operators())
-        check_couplings(circuit, charge, mna.names)
+        check_storage(circuit, charge, mna.names)
 
         spelled = {circuit.nodes[pin.lower()]: pin for pin in pins if pin.lower() in circuit.nodes}
         spelled |= {circuit.nodes[node]: node for node in global_nodes if circuit.nodes[node] not in spelled}

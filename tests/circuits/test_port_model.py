@@ -40,3 +40,26 @@ def test_an_open_pin_stays_open_after_reduction(tmp_path):
 def test_what_is_no_passive_network_is_refused(lines, message, tmp_path):
     with pytest.raises(pm.InputError, match=message):
         read(tmp_path, 'a b', lines)
+
+
+EXTRACTED = 'r1 a m 10\nc1 m 0 5f\nr2 m b 10\nc3 b 0 5f\n'
+
+
+@pytest.mark.parametrize(
+    ('negative', 'capacitances'),
+    [('c2 m 0 -0.025f', [[4.975, 0], [0, 5]]), ('c2 m b -2f', [[3, 2], [2, 3]]), ('c2 m 0 -5f', [[0, 0], [0, 5]])],
+)
+def test_a_negative_capacitor_in_a_passive_network_is_reduced(negative, capacitances, tmp_path):
+    model = read(tmp_path, 'a b', EXTRACTED + negative)
+    Y = np.array([[1, -1, 0], [-1, 2, -1], [0, -1, 1]]) / 10 + 3e11j * 1e-15 * np.pad(capacitances, (1, 0))
+    ports = np.eye(3)[:, [0, 2]]
+    expected = 2 * ports.T @ np.linalg.solve(50 * Y + ports @ ports.T, ports) - np.eye(2)
+    for options in ({'band': (1e6, 1e11)}, {'method': 'pabtec'}):
+        rom, _ = pm.reduce_model(model, 1e-6, **options)
+        np.testing.assert_allclose(rom.transfer_function.eval_tf(3e11j), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize('negative', ['c2 m 0 -5.1f', 'c2 m b -2.6f', 'c2 a 0 -1e-20'])
+def test_a_capacitor_that_makes_the_network_active_is_named(negative, tmp_path):
+    with pytest.raises(pm.InputError, match=r'capacitance of c2 is negative.*active'):
+        read(tmp_path, 'a b', f'{EXTRACTED}r3 b x 1\nc4 x 0 1f\nc5 x 0 -0.5f\n{negative}')

@@ -173,7 +173,7 @@ def three_coupled_inductors(circuit):
         (lambda c: c.add('gamp', ('a', 0, 'b', 0), VCCS(1e-3)), r'gamp \(VCCS\) is active'),
         (lambda c: c.diode('dclamp', 'a', 0), 'dclamp'),
         (lambda c: c.resistor('rneg', 'a', 0, -1e6), 'resistance of rneg is negative'),
-        (lambda c: c.capacitor('cneg', 'a', 0, -1e-12), 'capacitance of cneg is negative'),
+        (lambda c: c.capacitor('cneg', 'a', 0, -2e-9), 'capacitance of cneg is negative'),
         (three_coupled_inductors, 'kall together store negative energy'),
     ],
 )

@@ -9,7 +9,7 @@ from pymor.models.iosys import LTIModel
 from pymor.parameters.base import Mu
 
 from pymor_mess.algorithms.signature import find_signature, indefinite_rows
-from pymor_mess.circuits.passivity import check_couplings, check_elements
+from pymor_mess.circuits.passivity import check_elements, check_storage
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.devices.sources import CurrentSource, IndependentSource
@@ -67,7 +67,7 @@ def _circuit_matrices(fom: DAEModel, mu: Any) -> list[Any]:
         )
     E, K, B = (_matrix(operator, values) for operator in (fom.charge, fom.operator, fom.input_operator))
     if circuit is not None and fom.unknowns is not None:
-        check_couplings(circuit, E, fom.unknowns.names)
+        check_storage(circuit, E, fom.unknowns.names)
     return [E, -K, B]
 
 
