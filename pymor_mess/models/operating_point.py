@@ -7,6 +7,7 @@ from typing import Any
 from pymor_mess.core.affine import Affine
 from pymor_mess.core.errors import ConvergenceError
 from pymor_mess.core.expressions import bindings_of
+from pymor_mess.models.leakage import warn_of_leakage
 from pymor_mess.operators.banks import EXACT, START
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.solvers.newton import CONVERGED, Newton, explain_failure, solve_step
@@ -59,7 +60,9 @@ def solve_operating_point(problem: Problem, settings: DCSettings, hold: bool = T
     if settings.hint is not None:
         hinted = replace(problem, operator=problem.operator.plus_affine(settings.hint))
         guess = _Search(hinted, settings.shunt).find(guess)
-    return wrap(space, _Search(problem, settings.shunt).find(guess))
+    state = wrap(space, _Search(problem, settings.shunt).find(guess))
+    warn_of_leakage(problem, state)
+    return state
 
 
 def settle(problem: Problem) -> Any:

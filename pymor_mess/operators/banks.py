@@ -61,6 +61,10 @@ class DeviceLaw:
         What the compiled functions index: the numbers of terminal values, of outputs, of parameters before `prepare`,
         and of entries in `shared`. Where they vary, a function `sizes(table, shared)` that returns them, and raises
         `InputError` for data that the law cannot run. A bank of other sizes is refused, also in a saved model.
+    current_error
+        For an approximate law whose first terminal value is a voltage and whose first output a current:
+        `current_error(v, p, shared)` gives each device's error in that current at an operating point, in NumPy. A model
+        warns if that is enough to move the operating point.
     """
 
     name: str
@@ -72,6 +76,7 @@ class DeviceLaw:
     lazy: bool = False
     check: Callable[..., tuple[int, str] | None] | None = None
     sizes: BankSizes | Callable[[np.ndarray, np.ndarray], BankSizes] | None = None
+    current_error: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None
 
     def __post_init__(self) -> None:
         known = LAWS.get(self.name)

@@ -13,6 +13,7 @@ import numpy as np
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.jit import borrowed, jitable, kernel, pointer_into
 from pymor_mess.devices.drift_diffusion.fem import Constants, advance, safe_fraction, shockley_read_hall
+from pymor_mess.devices.drift_diffusion.leakage import current_errors
 from pymor_mess.operators.banks import BankSizes, DeviceLaw
 from pymor_mess.solvers.dense_kernels import add_product
 
@@ -214,6 +215,15 @@ def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
         advance(v[device], safe[device], fraction)
 
 
+def _current_error(v: np.ndarray, p: np.ndarray, shared: np.ndarray) -> np.ndarray:
+    tensors = unpack(shared)
+    carriers_at_rest = tensors.by_density[-2:, 0]  # the integrals of n0 and p0
+    has_junction = carriers_at_rest.min() > Constants(*tensors.constants).intrinsic_density
+    return current_errors(REDUCED_DRIFT_DIFFUSION, v, p, shared) if has_junction else np.zeros(len(v))
+
+
 #: Terminal values: the voltage, a and b. Outputs: the conduction current, -da/dt and -db/dt in scaled time.
 #: The two parameters turn the voltage into each barrier's forward bias. The shared data are the packed `Tensors`.
-REDUCED_DRIFT_DIFFUSION = DeviceLaw('reduced-drift-diffusion', _evaluate, limit=_limit, lazy=True, sizes=_sizes)
+REDUCED_DRIFT_DIFFUSION = DeviceLaw(
+    'reduced-drift-diffusion', _evaluate, limit=_limit, lazy=True, sizes=_sizes, current_error=_current_error
+)
