@@ -8,9 +8,9 @@ from pymor_mess.algorithms.output_error import output_error
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.core.stopwatch import Stopwatch
 from pymor_mess.core.waveforms import Sine
+from pymor_mess.devices.device import Device
 from pymor_mess.devices.drift_diffusion.diode import DriftDiffusionDiode
 from pymor_mess.devices.drift_diffusion.model import DriftDiffusionModel
-from pymor_mess.devices.groups import Device
 from pymor_mess.examples._rlc_line import add_line
 from pymor_mess.io.plots import figure, label_time
 from pymor_mess.models.dae import DAEModel

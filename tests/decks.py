@@ -4,6 +4,9 @@ import warnings
 
 from pymor_mess.circuits.simulation import simulate
 from pymor_mess.core.errors import NetlistWarning
+from pymor_mess.devices.builtin import load_builtin_devices
+from pymor_mess.devices.cards.model import ModelCard
+from pymor_mess.devices.registry import model_class_for
 from pymor_mess.io.spice.reader import read_netlist
 
 
@@ -31,3 +34,10 @@ def operating_point(circuit, *probes, **values):
 
 def elements_of(circuit):
     return {name: (nodes, device) for name, nodes, device in circuit.elements()}
+
+
+def model_from_card(model_type, parameters):
+    """The model of a card `.model NAME model_type (parameters)`."""
+    load_builtin_devices()
+    card = ModelCard(model_type, parameters)
+    return model_class_for(card).from_card(card)

@@ -1,1 +1,1 @@
-"""Circuits: the builder, devices, netlists and modified nodal analysis."""
+"""Circuits: the builder, topology, transformations and modified nodal analysis."""

@@ -1,41 +1,33 @@
 """The `Circuit` builder."""
 
-from __future__ import annotations
+from collections.abc import Mapping, Sequence
+from typing import Self
 
-from array import array
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from copy import copy, deepcopy
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
-
+from pymor_mess.circuits.flat import FlatCircuit, Node
 from pymor_mess.circuits.mna.analyses import Sweep, Transient
 from pymor_mess.circuits.mna.model import build_model
-from pymor_mess.circuits.mna.probes import GROUND_NAMES, top_level_voltages
-from pymor_mess.circuits.places import Places
+from pymor_mess.circuits.mna.probes import top_level_voltages
 from pymor_mess.circuits.variation import check_finite, expose
-from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, symbol
 from pymor_mess.core.garbage import without_garbage_collection
 from pymor_mess.core.waveforms import Constant, Waveform
-from pymor_mess.devices.assembly import Options
 from pymor_mess.devices.diode import Diode, DiodeModel
-from pymor_mess.devices.groups import GROUND, Device, Group
 from pymor_mess.devices.passive import Capacitor, Inductor, Resistor
 from pymor_mess.devices.sources import CurrentSource, VoltageSource
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.timestepping.interface import DAETimeStepper
 
-Node = str | int
-_ELEMENTS = ('nodes', '_place_of', '_groups')
 
-
-class Circuit:
+class Circuit(FlatCircuit):
     """A flat list of elements, with its parameters and analyses. Names ignore case; ground is `0` or `gnd`.
 
-    Values are in SI units, as numbers or as expressions of what `parameter` returns.
+    Values are in SI units, as numbers or as expressions of what `parameter` returns. The methods that add an element
+    raise `InputError` if its name is taken.
+
+    Parameters
+    ----------
+    title
+        The name of the circuit, and of its models.
 
     Attributes
     ----------
@@ -54,145 +46,171 @@ class Circuit:
         Without any, these are the top-level node voltages.
     """
 
-    def __init__(self, title: str = 'circuit') -> None:
-        self.title = title
-        self.nodes: dict[str, int] = {}
-        self.parameters: dict[str, Value] = {}
-        self.models: dict[str, Any] = {}
-        self.options = Options()
-        self.transient: Transient | None = None
-        self.sweep: Sweep | None = None
-        self.initial_voltages: dict[str, Value] = {}
-        self.guessed_voltages: dict[str, Value] = {}
-        self.probes: list[str] = []
-        self.analysis_probes: dict[str, list[str]] = {}
-        self.places = Places()
-        self._place_of: dict[str, int] = {}
-        self._groups: dict[tuple[type[Device], int], tuple[list[str], array[int], list[Device]]] = defaultdict(_columns)
-
-    def __len__(self) -> int:
-        return len(self._place_of)
-
-    def __contains__(self, element: object) -> bool:
-        return str(element).lower() in self._place_of
-
     def parameter(self, name: str, value: Value) -> Expression:
-        """Define a parameter with its default value, and return it for use in elements' values."""
+        """Define a parameter.
+
+        Parameters
+        ----------
+        name
+            Its name.
+        value
+            Its default: a number, or an expression of other parameters.
+
+        Returns
+        -------
+        The parameter, for use in the values of elements.
+        """
         self.parameters[name.lower()] = value
         return symbol(name.lower())
 
-    def add(self, name: str, nodes: Sequence[Node], device: Device) -> None:
-        """Add an element of any kind."""
-        name = name.lower()
-        if name in self._place_of:
-            raise InputError(f'there are two elements named {name}')
-        if len(nodes) not in device.terminals:
-            raise InputError(f'{name} needs {" or ".join(map(str, device.terminals))} nodes, got {len(nodes)}')
-        self._place_of[name] = 0
-        names, indices, devices = self._groups[type(device), len(nodes)]
-        names.append(name)
-        devices.append(device)
-        for node in nodes:
-            node = str(node).lower()
-            indices.append(GROUND if node in GROUND_NAMES else self.nodes.setdefault(node, len(self.nodes)))
-
-    def add_group(self, group: Group, places: Sequence[int]) -> None:
-        """Add many elements at once. Their names are in lower case, and their nodes come from `node_indices`."""
-        expected = len(self) + len(group)
-        names, indices, devices = self._groups[group.kind, len(group.nodes)]
-        names.extend(group.names)
-        indices.frombytes(group.nodes.T.astype(np.int64).tobytes())
-        devices.extend(group.devices)
-        self._place_of.update(zip(group.names, places, strict=True))
-        if len(self) < expected:
-            name = Counter(name for names, _, _ in self._groups.values() for name in names).most_common(1)[0][0]
-            raise self.error(name, f'there are two elements named {name}')
-
-    def add_groups_of(self, other: Circuit, groups: Iterable[Group]) -> None:
-        """Add elements of another circuit, whose nodes are numbered as there."""
-        names, indices = [*other.nodes, '0'], np.zeros(len(other.nodes) + 1, np.int64)
-        groups = list(filter(len, groups))
-        used, first = np.unique(np.concatenate([[GROUND], *(g.nodes.ravel() for g in groups)]), return_index=True)
-        used = used[np.argsort(first)]
-        indices[used] = self.node_indices([names[i] for i in used.tolist()])
-        for group in groups:
-            self.add_group(replace(group, nodes=indices[group.nodes]), [other._place_of[name] for name in group.names])
-
-    def node_indices(self, names: Sequence[str]) -> np.ndarray:
-        """The indices of nodes, whose names are in lower case. New ones are added."""
-        nodes, add = self.nodes, self.nodes.setdefault
-        return np.array([GROUND if name in GROUND_NAMES else add(name, len(nodes)) for name in names], np.int64)
-
-    def error(self, element: str, message: str) -> InputError:
-        """An error with the file and line of `element`, if it has them."""
-        return self.places.error(self._place_of.get(element, 0), message)
-
     def resistor(self, name: str, plus: Node, minus: Node, resistance: Value) -> None:
+        """Add a resistor.
+
+        Parameters
+        ----------
+        name, plus, minus
+            The element's name and its two nodes.
+        resistance
+            In ohms. Zero is a short circuit.
+        """
         self.add(name, (plus, minus), Resistor(resistance))
 
     def capacitor(self, name: str, plus: Node, minus: Node, capacitance: Value) -> None:
+        """Add a capacitor.
+
+        Parameters
+        ----------
+        name, plus, minus
+            The element's name and its two nodes.
+        capacitance
+            In farads.
+        """
         self.add(name, (plus, minus), Capacitor(capacitance))
 
     def inductor(self, name: str, plus: Node, minus: Node, inductance: Value) -> None:
+        """Add an inductor.
+
+        Parameters
+        ----------
+        name, plus, minus
+            The element's name and its two nodes.
+        inductance
+            In henries.
+        """
         self.add(name, (plus, minus), Inductor(inductance))
 
     def voltage_source(self, name: str, plus: Node, minus: Node, value: Waveform | Value, ac: Value = 0.0) -> None:
+        """Add a source that sets the voltage of `plus` over `minus`.
+
+        Parameters
+        ----------
+        name, plus, minus
+            The element's name and its two nodes.
+        value
+            In volts: a constant or a waveform.
+        ac
+            The amplitude in an AC sweep.
+        """
         self.add(name, (plus, minus), VoltageSource(_as_waveform(value), ac_magnitude=ac))
 
     def current_source(self, name: str, plus: Node, minus: Node, value: Waveform | Value, ac: Value = 0.0) -> None:
-        """The current flows from `plus` through the source to `minus`."""
+        """Add a source whose current flows from `plus` through it to `minus`.
+
+        Parameters
+        ----------
+        name, plus, minus
+            The element's name and its two nodes.
+        value
+            In amperes: a constant or a waveform.
+        ac
+            The amplitude in an AC sweep.
+        """
         self.add(name, (plus, minus), CurrentSource(_as_waveform(value), ac_magnitude=ac))
 
     def diode(self, name: str, anode: Node, cathode: Node, model: DiodeModel | None = None, area: Value = 1.0) -> None:
+        """Add a junction diode.
+
+        Parameters
+        ----------
+        name, anode, cathode
+            The element's name and its two nodes.
+        model
+            Its parameters, by default SPICE's.
+        area
+            A factor on the model's currents and capacitances.
+        """
         self.add(name, (anode, cathode), Diode(model or DiodeModel(), area))
 
     def tran(self, step: Value, stop: Value) -> None:
-        """Ask for a transient up to `stop`, with results every `step`."""
+        """Ask for a transient.
+
+        Parameters
+        ----------
+        step
+            The time between results, in seconds.
+        stop
+            The end time.
+        """
         self.transient = Transient(stop, step)
 
     def ac(self, count: int, start: Value, stop: Value, spacing: str = 'dec') -> None:
-        """Ask for an AC sweep with `count` frequencies for each decade or octave (`oct`), or in all (`lin`)."""
+        """Ask for an AC sweep.
+
+        Parameters
+        ----------
+        count
+            The number of frequencies.
+        start, stop
+            The first and the last, in hertz.
+        spacing
+            Whether `count` is for each decade (`'dec'`), for each octave (`'oct'`), or in all and with equal steps
+            (`'lin'`). Anything else raises `InputError`.
+        """
         self.sweep = Sweep(spacing, count, start, stop)
 
-    def without_elements(self) -> Circuit:
-        """An empty circuit with the same parameters, options, analyses, initial voltages and probes."""
-        other = Circuit()
-        vars(other).update({key: copy(value) for key, value in vars(self).items() if key not in _ELEMENTS})
-        other.analysis_probes = deepcopy(self.analysis_probes)
-        return other
+    def with_values(self, values: Mapping[str, float], exposed: Sequence[str] = ()) -> Self:
+        """Copy the circuit with new defaults for parameters.
 
-    def with_values(self, values: Mapping[str, float], exposed: Sequence[str] = ()) -> Circuit:
-        """A copy with new defaults for parameters. Elements and `model.name`s among these or `exposed` become such."""
-        other = self.without_elements()
-        other.nodes, other._place_of = self.nodes.copy(), self._place_of.copy()
-        other._groups.update({key: (n.copy(), i[:], d.copy()) for key, (n, i, d) in self._groups.items()})
+        Parameters
+        ----------
+        values
+            The new defaults by name. The name of an element stands for its value, and `model.name` for a parameter of
+            a netlist's model; either becomes a parameter of the copy.
+        exposed
+            More such names to make parameters, which keep their values.
+
+        Returns
+        -------
+        The copy.
+
+        Raises
+        ------
+        InputError
+            For a name that stands for no value, or a value that is not a finite number.
+        """
+        other = self._copy()
         values = {name.lower(): check_finite(name, value) for name, value in values.items()}
         for name in dict.fromkeys([*values, *map(str.lower, exposed)]):
             if name not in other.parameters:
-                columns = [(names, devices) for names, _, devices in other._groups.values()]
-                other.parameters[name] = expose(name, other, columns)
+                other.parameters[name] = expose(name, other)
         other.parameters.update(values)
         return other
 
     def default_probes(self, analysis: str) -> list[str]:
-        """The probes for this analysis, else those for any, else the top-level node voltages."""
+        """Choose the outputs where none are named.
+
+        Parameters
+        ----------
+        analysis
+            `'op'`, `'tran'` or `'ac'`.
+
+        Returns
+        -------
+        The probes for this analysis, else those for any, else the top-level node voltages.
+        """
         own = [*self.analysis_probes.get(analysis, ()), *self.probes]
         others = [probe for probes in self.analysis_probes.values() for probe in probes]
         return list(dict.fromkeys(own or others)) or top_level_voltages(self.nodes)
-
-    def groups(self) -> list[Group]:
-        """The elements by kind."""
-        return [
-            Group(kind, names, np.array(indices, int).reshape(len(names), terminals).T, devices)
-            for (kind, terminals), (names, indices, devices) in self._groups.items()
-        ]
-
-    def elements(self) -> Iterator[tuple[str, tuple[str, ...], Any]]:
-        """Yield the arguments of `add` for each element."""
-        nodes = [*self.nodes, '0']
-        for group in self.groups():
-            for name, indices, device in zip(group.names, group.nodes.T.tolist(), group.devices, strict=True):
-                yield name, tuple(nodes[i] for i in indices), device
 
     def to_model(
         self,
@@ -224,6 +242,16 @@ class Circuit:
             The number of equally spaced times at which results come, instead of one for each step of `.tran`.
         dc
             Give the sources their DC values instead of their waveforms, as `.op` and `.ac` do.
+
+        Returns
+        -------
+        The model d/dt q(x) + j(x, t) = B u(t), with these parameters and outputs.
+
+        Raises
+        ------
+        InputError
+            For an unknown parameter, probe or source, a value that is out of range, or a fault in how the elements
+            are connected.
         """
         free, inputs = ([name.lower() for name in _as_list(names)] for names in (parameters, inputs))
         circuit = self.with_values(values or {}, free) if values or set(free) - set(self.parameters) else self
@@ -231,10 +259,6 @@ class Circuit:
             outputs = self.default_probes('tran' if self.transient and not dc else 'ac' if self.sweep else 'op')
         with without_garbage_collection():
             return build_model(circuit, free, _as_list(outputs), inputs, time_stepper, points, dc)
-
-
-def _columns() -> tuple[list[Any], array[int], list[Any]]:
-    return [], array('q'), []
 
 
 def _as_waveform(value: Waveform | Value) -> Waveform:

@@ -3,15 +3,13 @@
 import numpy as np
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.mna.ammeters import sensed_currents, sensed_nodes
 from pymor_mess.circuits.mna.probes import probed_current
-from pymor_mess.circuits.passivity import assembler_of
+from pymor_mess.circuits.passivity import assembler_of, couplings_in, is_passive_branch
 from pymor_mess.circuits.port_model import PortNetwork
+from pymor_mess.circuits.references import sensed_currents, sensed_nodes
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression
-from pymor_mess.devices.coupling import MutualInductance
-from pymor_mess.devices.groups import Group
-from pymor_mess.devices.passive import Capacitor, Inductor, Passive
+from pymor_mess.devices.stamping.groups import Group
 from pymor_mess.devices.wave_port import ScatteringBlock, WavePort
 from pymor_mess.models.dae import DAEModel
 
@@ -34,7 +32,7 @@ class Decoupling:
         self._inside = self._linear_elements()
         pins = self._pins()
         for group, inside in zip(self._groups, self._inside, strict=True):
-            if issubclass(group.kind, Passive) and not issubclass(group.kind, Inductor):
+            if is_passive_branch(group) and group.declared.role != 'inductor':
                 inside &= ~pins[group.nodes].all(axis=0)  # between pins, an element is cheaper than its states
         linear = circuit.without_elements()
         linear.add_groups_of(circuit, map(Group.subset, self._groups, self._inside))
@@ -76,21 +74,20 @@ class Decoupling:
         charged = np.zeros(len(circuit.nodes) + 1, bool)
         if fom.initial_data is not None:
             charged[:-1] = sum(abs(term[: len(circuit.nodes), 0]) for term in fom.initial_data.matrix.terms) > 0
-        couplings = []
         for group in self._groups:
-            if issubclass(group.kind, Passive):
-                values = group.kind.effective_values(group, mna)
-                stays = np.array([isinstance(value, Expression) or value < 0 for value in values.tolist()], bool)
-                if fom.initial_data is not None and issubclass(group.kind, Capacitor | Inductor):
-                    stays |= mna.values(group, 'ic') != 0
-                    stays |= charged[group.nodes].any(axis=0) & issubclass(group.kind, Capacitor)
-                kept.update(group.subset(stays).names)
-            elif issubclass(group.kind, MutualInductance):
-                for name, device in zip(group.names, group.devices, strict=True):
-                    couplings.append({name, *map(str.lower, device.inductors)})
-                    kept.update([name] if isinstance(mna.resolve(device.coupling), Expression) else [])
-            else:
+            if not group.declared.passive:
                 kept.update(group.names)
+                continue
+            values = group.kind.effective_values(group, mna)
+            stays = np.array([isinstance(value, Expression) for value in values.tolist()], bool)
+            if is_passive_branch(group):
+                stays[~stays] = values[~stays] < 0
+            if fom.initial_data is not None:
+                stays |= group.kind.initial_values(group, mna) != 0
+                if group.declared.role == 'capacitor':
+                    stays |= charged[group.nodes].any(axis=0)
+            kept.update(group.subset(stays).names)
+        couplings = [{name, *coupled} for name, coupled in couplings_in(self._groups).items()]
         while joined := [coupled for coupled in couplings if coupled & kept and not coupled <= kept]:
             kept.update(*joined)
         return [np.array([name not in kept for name in group.names], bool) for group in self._groups]

@@ -12,13 +12,13 @@ import scipy.sparse as sps
 from pymor.operators.numpy import NumpyMatrixOperator
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.passivity import assembler_of, check_elements, check_storage
+from pymor_mess.circuits.passivity import assembler_of, check_elements, check_storage, is_passive_branch
 from pymor_mess.circuits.topology import connected_parts
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import InputError
-from pymor_mess.devices.groups import GROUND
-from pymor_mess.devices.passive import Capacitor, Passive, Resistor
+from pymor_mess.devices.passive import Resistor
 from pymor_mess.devices.sources import VoltageSource
+from pymor_mess.devices.stamping.groups import GROUND
 from pymor_mess.models.linear.ports import WAVE_PORT, PortModel, Ports
 
 
@@ -62,11 +62,13 @@ class PortNetwork:
 
 def _references(circuit: Circuit, pins: Sequence[int]) -> np.ndarray:
     """For each node, ground if elements join it to ground, or else one node of its part: a pin if there is one."""
-    mna, size, edges = assembler_of(circuit), len(circuit.nodes) + 1, [np.zeros((2, 0), int)]
-    for group in circuit.groups():
-        if issubclass(group.kind, Passive):
-            is_open = group.kind.effective_values(group, mna) == 0 if issubclass(group.kind, Capacitor) else False
-            edges.append(group.nodes[:, ~np.broadcast_to(is_open, len(group))] % size)
+    mna = assembler_of(circuit)
+    size = len(circuit.nodes) + 1
+    edges = [np.zeros((2, 0), int)]
+    for group in filter(is_passive_branch, circuit.groups()):
+        if group.declared.role == 'capacitor':  # one of zero farads is open
+            group = group.subset(group.kind.effective_values(group, mna) != 0)
+        edges += [group.nodes[[0, terminal]] % size for terminal in range(1, len(group.nodes))]
     ends = np.hstack(edges)
     parts = connected_parts(ends, size)
     chosen, degrees = np.zeros(size, int), np.bincount(ends.ravel(), minlength=size)
@@ -84,8 +86,9 @@ def with_shorts(circuit: Circuit) -> Circuit:
     check_elements(circuit, also=(VoltageSource,))
     shorted, short = circuit.without_elements(), Resistor(0.0)
     for name, nodes, device in circuit.elements():
-        source = isinstance(device, VoltageSource)
-        if source and not device.is_short:
-            raise circuit.error(name, f'{name} is a source that is not zero, so the network is active')
-        shorted.add(name, nodes, short if source else device)
+        if isinstance(device, VoltageSource):
+            if not device.is_short:
+                raise circuit.error(name, f'{name} is a source that is not zero, so the network is active')
+            device = short
+        shorted.add(name, nodes, device)
     return shorted

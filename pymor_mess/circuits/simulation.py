@@ -47,10 +47,32 @@ def simulate(
     values: Mapping[str, float] | None = None,
     points: int | None = None,
 ) -> Result:
-    """Run the analysis 'op', 'tran' or 'ac'. The defaults for it and for the `probes` are the circuit's own.
+    """Run an analysis of a circuit.
 
-    `values` replaces the defaults of parameters. `points` asks for that many equally spaced times from 0 to the end,
-    or that many frequencies over the sweep.
+    Parameters
+    ----------
+    circuit
+        The circuit.
+    analysis
+        `'op'`, `'tran'` or `'ac'`. The default is the circuit's transient, else its AC sweep, else `'op'`.
+    probes
+        The signals to return, like `'v(out)'` and `'i(v1)'`. The default is the circuit's own.
+    values
+        New values of parameters, under the names that `Circuit.with_values` takes.
+    points
+        That many equally spaced times from 0 to the end, or that many frequencies over the sweep, in place of those
+        of the circuit's analysis.
+
+    Returns
+    -------
+    A result with the times or frequencies as `axis`, the probes' `names`, and their `values` of shape (probes, points).
+
+    Raises
+    ------
+    InputError
+        If the circuit lacks the analysis, a probe or a parameter, or has a fault that `Circuit.to_model` names.
+    ConvergenceError
+        If there is no operating point, or a step fails.
     """
     analysis = analysis or default_analysis(circuit)
     check_choice('analysis', analysis, ANALYSES)

@@ -7,13 +7,11 @@ from typing import Any
 
 from pymor_mess.core.expressions import Expression, Value
 
-#: The fields that hold the one value of an element.
-VALUE_FIELDS = ('resistance', 'capacitance', 'inductance', 'gain', 'coupling')
-
 
 def expressions_in(item: Any) -> Iterator[Expression]:
     """The expressions among the fields of `item`, at any depth."""
-    for part in item if isinstance(item, tuple) else (getattr(item, name) for name in _field_names(item.__class__)):
+    parts = item if isinstance(item, tuple) else [getattr(item, name) for name in _field_names(item.__class__)]
+    for part in parts:
         if part.__class__ is float or part is None:
             continue
         if isinstance(part, Expression):

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.mna.ammeters import sensed_currents, sensed_nodes
 from pymor_mess.circuits.mna.probes import normalise_probe, probed_current, probed_nodes
+from pymor_mess.circuits.references import sensed_currents, sensed_nodes
 from pymor_mess.circuits.topology import connected_parts
 from pymor_mess.devices.sources import VoltageSource
 

@@ -5,27 +5,67 @@ In the expressions the symbols `v(node)`, `i(element)` and `time` stand for thes
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from pymor_mess.core.expressions import Value, apply
-from pymor_mess.devices.assembly import RATE_SCALE, Assembler
+from pymor_mess.core.errors import InputError
+from pymor_mess.core.expressions import Value, apply, symbol
+from pymor_mess.devices.cards.element import ElementCard
+from pymor_mess.devices.cards.expression_writer import format_expression
+from pymor_mess.devices.cards.fields import shortened, split_words
+from pymor_mess.devices.cards.tables import pairs, table
+from pymor_mess.devices.cards.writer import CardWriter
+from pymor_mess.devices.device import Device
 from pymor_mess.devices.expression_stamps import OWN, stamp_expressions
-from pymor_mess.devices.expression_stamps import is_behavioural as is_behavioural
-from pymor_mess.devices.groups import GROUND, Device, Group
-from pymor_mess.devices.passive import multipliers, scaled
+from pymor_mess.devices.registry import register_device
+from pymor_mess.devices.stamping.assembler import RATE_SCALE, Assembler
+from pymor_mess.devices.stamping.groups import GROUND, Group, scaled
 from pymor_mess.solvers.scales import CURRENT, SOURCE_CURRENT
 
 _SHORT_CIRCUIT = 1e-6  # ohms, for a resistance of zero
+_XYCE_TABLE = re.compile(r'\{?\s*table(?=\s*\{)')
 
 
 @dataclass(frozen=True)
-class BehaviouralVoltage(Device):
-    """Sets its voltage to the `expression`."""
+class Behavioural(Device):
+    """Base of the elements whose law is one `expression`. The cards of R, C, L, E, F, G and H may stand for them."""
 
     expression: Value
+
+    #: What stands before the expression on the card.
+    keyword: ClassVar[str]
+
+    def write_card(self, writer: CardWriter) -> list[str]:
+        return [f'{self.keyword}={{{format_expression(self.expression)}}}', *writer.parameters(self)]
+
+
+@register_device('b', expressions=['expression'])
+@dataclass(frozen=True)
+class BehaviouralVoltage(Behavioural):
+    """Sets its voltage to the `expression`."""
+
+    keyword = 'v'
     fixes_voltage = True
+
+    @classmethod
+    def read_card(cls, card: ElementCard) -> Device:
+        """Read any B card."""
+        card.take_nodes(2)
+        text = card.text
+        head, assignments = card.take_rest()
+        kinds = [kind for kind in (cls, BehaviouralCurrent, BehaviouralResistor) if kind.keyword in assignments]
+        if head or len(kinds) != 1:
+            raise InputError(f'expected V=expression or I=expression, found {shortened(text)}')
+        law = assignments.pop(kinds[0].keyword)
+        if xyce_table := _XYCE_TABLE.match(law):
+            points = law[xyce_table.end() :]
+            expression = read_table(card, points.removesuffix('}') if law[0] == '{' else points)
+        else:
+            expression = card.expression(law)
+        return card.assigned(kinds[0](expression), assignments)
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
@@ -34,40 +74,41 @@ class BehaviouralVoltage(Device):
         )
 
 
+@register_device('b', variant=True, expressions=['expression'], multiplier='m')
 @dataclass(frozen=True)
-class BehaviouralCurrent(Device):
+class BehaviouralCurrent(Behavioural):
     """Drives `m` times the `expression` as a current from its first node through itself."""
 
-    expression: Value
     m: Value = 1.0
+    keyword = 'i'
     dc_paths = ()
     may_conduct = True
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
         stamp_expressions(
-            group, mna, scaled(mna.values(group, 'expression'), multipliers(group, mna)), tuple(group.nodes)
+            group, mna, scaled(mna.values(group, 'expression'), mna.multipliers(group)), tuple(group.nodes)
         )
 
 
+@register_device('r', variant=True, expressions=['expression'], multiplier='m')
 @dataclass(frozen=True)
-class BehaviouralResistor(Device):
+class BehaviouralResistor(Behavioural):
     """i = m v / expression."""
 
-    expression: Value
     m: Value = 1.0
+    keyword = 'r'
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
         resistances = mna.values(group, 'expression')
         currents = np.array([OWN / apply('if', resistance, resistance, _SHORT_CIRCUIT) for resistance in resistances])
-        currents = scaled(currents, multipliers(group, mna))
+        currents = scaled(currents, mna.multipliers(group))
         stamp_expressions(group, mna, currents, tuple(group.nodes), own=tuple(group.nodes))
 
 
 @dataclass(frozen=True)
-class _NonlinearCapacitor(Device):
-    expression: Value
+class _NonlinearCapacitor(Behavioural):
     m: Value = 1.0
     ic: Value | None = None
     dc_paths = ()
@@ -76,21 +117,27 @@ class _NonlinearCapacitor(Device):
     def connect(group: Group, mna: Assembler) -> np.ndarray:
         """Note the initial conditions, and return the expressions for all `m` capacitors together."""
         mna.initial.add_capacitors(group.nodes, np.zeros(len(group)), mna.values(group, 'ic'), group.given('ic'))
-        return scaled(mna.values(group, 'expression'), multipliers(group, mna))
+        return scaled(mna.values(group, 'expression'), mna.multipliers(group))
 
 
+@register_device('c', variant=True, expressions=['expression'], multiplier='m', role='capacitor')
 @dataclass(frozen=True)
 class ChargeCapacitor(_NonlinearCapacitor):
     """i = m d(expression)/dt."""
+
+    keyword = 'q'
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
         stamp_expressions(group, mna, cls.connect(group, mna), tuple(group.nodes), dynamic=True)
 
 
+@register_device('c', variant=True, expressions=['expression'], multiplier='m', role='capacitor')
 @dataclass(frozen=True)
 class BehaviouralCapacitor(_NonlinearCapacitor):
     """i = m expression dv/dt."""
+
+    keyword = 'c'
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
@@ -99,8 +146,7 @@ class BehaviouralCapacitor(_NonlinearCapacitor):
 
 
 @dataclass(frozen=True)
-class _NonlinearInductor(Device):
-    expression: Value
+class _NonlinearInductor(Behavioural):
     m: Value = 1.0
     ic: Value | None = None
     fixes_voltage = True
@@ -109,27 +155,48 @@ class _NonlinearInductor(Device):
     def connect(group: Group, mna: Assembler) -> np.ndarray:
         """Add the current of one of the `m` inductors as the unknown `i(name)`, and return those unknowns."""
         branches, nodes = mna.branches(group.names, CURRENT), tuple(group.nodes)
-        mna.add_static(nodes, (branches, GROUND), multipliers(group, mna))
+        mna.add_static(nodes, (branches, GROUND), mna.multipliers(group))
         mna.add_static((branches, GROUND), nodes, -1.0)
         mna.initial.add_values(branches, mna.values(group, 'ic'))
         return branches
 
 
+@register_device('l', variant=True, expressions=['expression'], multiplier='m', role='inductor')
 @dataclass(frozen=True)
 class FluxInductor(_NonlinearInductor):
     """v = d(expression)/dt."""
+
+    keyword = 'flux'
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
         stamp_expressions(group, mna, mna.values(group, 'expression'), (cls.connect(group, mna), GROUND), dynamic=True)
 
 
+@register_device('l', variant=True, expressions=['expression'], multiplier='m', role='inductor')
 @dataclass(frozen=True)
 class BehaviouralInductor(_NonlinearInductor):
     """v = expression di/dt."""
+
+    keyword = 'l'
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
         branches = cls.connect(group, mna)
         voltages = mna.values(group, 'expression') * np.array([OWN / RATE_SCALE])
         stamp_expressions(group, mna, voltages, (branches, GROUND), own=(mna.rates(branches), GROUND))
+
+
+def voltage(plus: str, minus: str) -> Value:
+    """The voltage between two nodes, for an expression."""
+    return symbol(f'v({plus})') - symbol(f'v({minus})')
+
+
+def read_table(card: ElementCard, text: str, rounded: bool = False) -> Value:
+    """Read PSpice's `{expression} = (x, y) (x, y) ...`, whose corners may be `rounded`."""
+    text = text.strip().removeprefix('=').lstrip()
+    if not text.startswith(('{', "'")):
+        text = '{' + text.replace('=', '} ', 1)
+    control = split_words(text)[0]
+    points = pairs(card.values(text[len(control) :], paired=True), 'TABLE')
+    return table(card.expression(control), points, rounded=rounded)

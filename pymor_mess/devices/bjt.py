@@ -1,21 +1,28 @@
 """The bipolar transistor: its parameters, and how its parts are connected."""
 
 import math
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
 from pymor_mess.core.checks import check_choice
 from pymor_mess.core.expressions import Value, apply
-from pymor_mess.devices.assembly import Assembler, Pair
-from pymor_mess.devices.groups import GROUND, Group, check_values, is_nonzero
+from pymor_mess.devices.cards.element import ElementCard
+from pymor_mess.devices.cards.model import ModelCard
+from pymor_mess.devices.cards.parameters import TNOM_ALIASES
+from pymor_mess.devices.device import Device
 from pymor_mess.devices.gummel_poon import GUMMEL_POON, TABLE, Ranges
-from pymor_mess.devices.passive import multipliers, scaled
 from pymor_mess.devices.pn_law import PnJunction, pn_law
+from pymor_mess.devices.registry import register_device
 from pymor_mess.devices.semiconductor import Columns, Semiconductor, read_table
+from pymor_mess.devices.stamping.assembler import Assembler, Pair
+from pymor_mess.devices.stamping.groups import GROUND, Group, check_values, is_nonzero, scaled
 from pymor_mess.devices.temperature import Warming
 from pymor_mess.solvers.scales import CURRENT
 
+_BRACKETED_SUBSTRATE = re.compile(r'^((?:\S+\s+){3})\[(\S+)\]')  # PSpice's way to mark the fourth node
 _LARGEST_LEAKAGE = 1e-4  # amperes; ngspice's bound
 _OUTER_BASE_TABLE = 'temp', 'tnom', 'size', 'cjc', 'vjc', 'mjc', 'xcjc', 'fc'
 _SUBSTRATE_TABLE = 'temp', 'tnom', 'gmin', 'count', 'size', 'cjs', 'vjs', 'mjs', 'iss', 'ns', 'eg', 'xti'
@@ -81,12 +88,42 @@ class BJTModel(Ranges):
     tre1: Value = 0.0
     tre2: Value = 0.0
 
+    card_types: ClassVar = {'npn': {'polarity': 1}, 'pnp': {'polarity': -1}}
+    card_aliases: ClassVar = TNOM_ALIASES | {
+        'c2': 'ise',
+        'c4': 'isc',
+        'va': 'vaf',
+        'vb': 'var',
+        'ik': 'ikf',
+        'nk': 'nkf',
+        'pe': 'vje',
+        'me': 'mje',
+        'pc': 'vjc',
+        'mc': 'mjc',
+        'ccs': 'cjs',
+        'csub': 'cjs',
+        'ps': 'vjs',
+        'ms': 'mjs',
+        'trb': 'trb1',
+        'trc': 'trc1',
+        'tre': 'tre1',
+    }
+
+    @classmethod
+    def from_card(cls, card: ModelCard) -> Self:
+        parameters = dict(card.parameters)
+        for old, new in (('c2', 'ise'), ('c4', 'isc')):  # the newer name holds, wherever it stands
+            if new in parameters:
+                parameters.pop(old, None)
+        return super().from_card(replace(card, parameters=parameters))
+
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice('the polarity', self.polarity, (1, -1))
         check_choice('SUBS', self.subs, (1, -1, None))
 
 
+@register_device('q', model=BJTModel, positional=['area'], multiplier='m', pins='cbes')
 @dataclass(frozen=True)
 class BJT(Semiconductor):
     """Nodes: collector, base, emitter and the substrate, which defaults to ground. `ic` is (vbe, vce)."""
@@ -94,28 +131,34 @@ class BJT(Semiconductor):
     model: BJTModel = field(default_factory=BJTModel)
     area: Value = 1.0
     terminals = (3, 4)
-    dc_paths = ((0, 1), (1, 2))
+    dc_paths = ((0, 1), (1, 2), (0, 3))
     ic_terminals = ((1, 2), (0, 2))
+
+    @classmethod
+    def read_card(cls, card: ElementCard) -> Device:
+        if '[' in card.text:
+            card.text = _BRACKETED_SUBSTRATE.sub(r'\1\2', card.text)
+        return super().read_card(card)
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
         c = Columns(group, mna)
-        c['count'], area = multipliers(group, mna), mna.values(group, 'area')
+        c['count'], area = mna.multipliers(group), mna.values(group, 'area')
         check_values(group, area, 'area', positive=True)
         c['size'], sign, outer_base = scaled(area, c['count']), c['polarity'], group.nodes[1]
         for leakage in ('ise', 'isc'):
             c[leakage] = _leakage_currents(mna, c[leakage], c['is_'])
         c.default('rbm', c['rb'])
-        rc, re, rb, rbm = (
+        r_collector, r_emitter, rb, rbm = (
             scaled(c.warmed(name, f'{slope}1', f'{slope}2'), 1 / c['size'])
             for name, slope in (('rc', 'trc'), ('re', 'tre'), ('rb', 'trb'), ('rbm', 'trm'))
         )
         varying = is_nonzero(rb) & np.asarray(rb != rbm, bool)
         c['rb'], c['rbm'] = np.where(varying, rb, 0.0), np.where(varying, rbm, 0.0)
-        collector = mna.add_series_resistors(group, group.nodes[0], rc, 'collector')
+        collector = mna.add_series_resistors(group, group.nodes[0], r_collector, 'collector')
         base = mna.add_series_resistors(group, outer_base, np.where(varying, 0.0, rb), 'base')
         base = mna.add_inner_nodes(group, base, varying, 'base')
-        emitter = mna.add_series_resistors(group, group.nodes[2], re, 'emitter')
+        emitter = mna.add_series_resistors(group, group.nodes[2], r_emitter, 'emitter')
         cls.note_initial_voltages(group, mna)
 
         be, bc = (base, emitter, sign), (base, collector, sign)

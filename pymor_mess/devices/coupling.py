@@ -1,16 +1,23 @@
 """Mutual inductance."""
 
+import re
 from dataclasses import dataclass
 from functools import partial
 from itertools import permutations
+from typing import Self
 
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, apply
-from pymor_mess.devices.assembly import Assembler
-from pymor_mess.devices.groups import GROUND, Device, Group
+from pymor_mess.devices.cards.element import ElementCard
+from pymor_mess.devices.cards.fields import all_names, split_values
+from pymor_mess.devices.device import Device
+from pymor_mess.devices.registry import register_device
+from pymor_mess.devices.stamping.assembler import Assembler
+from pymor_mess.devices.stamping.groups import GROUND, Group
 
 
+@register_device('k', value='coupling', refers_to=['inductors'], passive=True)
 @dataclass(frozen=True)
 class MutualInductance(Device):
     """Couples each pair of the named `inductors` by M = coupling sqrt(L1 L2). The dots are at their first nodes."""
@@ -19,6 +26,19 @@ class MutualInductance(Device):
     coupling: Value
     terminals = (0,)
     dc_paths = ()
+
+    @classmethod
+    def read_card(cls, card: ElementCard) -> Device:
+        words = split_values(re.sub(r'\b(?:k|coefficient)\s*=', ' ', card.text), card.remark)
+        card.text = ''
+        if words and card.scope.has_model(words[-1]):
+            raise InputError(f'magnetic core models such as {words[-1]} are not supported')
+        if len(words) < 3:
+            raise InputError('expected two or more inductors and a coupling')
+        return cls(tuple(all_names(' '.join(words[:-1]))), card.value(words[-1]))
+
+    def in_parallel(self, factor: Value) -> Self:
+        return self  # the inductors are multiplied, and their coupling stays
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:

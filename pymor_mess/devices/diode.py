@@ -2,18 +2,20 @@
 
 import warnings
 from dataclasses import KW_ONLY, dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import AccuracyWarning, InputError
 from pymor_mess.core.expressions import Expression, Value, apply
-from pymor_mess.devices.assembly import Assembler
-from pymor_mess.devices.groups import Group, check_values, is_nonzero
+from pymor_mess.devices.cards.parameters import TNOM_ALIASES
 from pymor_mess.devices.junction import ZERO_CELSIUS, bounded_exp, critical_voltage, limit_junction
-from pymor_mess.devices.passive import multipliers, scaled
 from pymor_mess.devices.pn_law import PnJunction, pn_law
+from pymor_mess.devices.registry import register_device
 from pymor_mess.devices.semiconductor import Columns, Semiconductor, SemiconductorModel, read_table, reciprocal
+from pymor_mess.devices.stamping.assembler import Assembler
+from pymor_mess.devices.stamping.groups import Group, check_values, is_nonzero, scaled
 from pymor_mess.devices.temperature import Warming, thermal_voltage
 from pymor_mess.operators.banks import DeviceLaw
 
@@ -29,7 +31,38 @@ _TABLE = (
 class DiodeModel(SemiconductorModel):
     """The parameters of a `.model ... D` card, under their SPICE names; `is_` is IS.
 
-    A `bv`, `ikf` or `ikr` of zero is infinite. `nbv` defaults to `n`, and `nr` to 1.
+    Each is a number or an expression of a circuit's parameters, in SI units. docs/devices.md has the equations.
+
+    Parameters
+    ----------
+    is_, n
+        The saturation current, and the emission coefficient.
+    rs
+        The series resistance.
+    isr, nr
+        The saturation current of recombination, and its emission coefficient, by default 1.
+    ikf, ikr
+        The knee currents of high injection, forward and in reverse. Zero is infinite.
+    bv, ibv, nbv
+        The breakdown voltage, where zero is infinite; the current there; its emission coefficient, by default `n`.
+    tt
+        The transit time.
+    cjo, vj, m, fc
+        The depletion layer's capacitance at zero bias, its potential, its grading, and the share of `vj` above which
+        the capacitance follows its tangent.
+    jsw, cjsw, php, mjsw, fcs
+        The sidewall's `is_`, `cjo`, `vj`, `m` and `fc`. The first two are for a unit of perimeter.
+    tnom
+        The temperature of measurement in degrees Celsius, by default the circuit's nominal one.
+    eg, xti
+        The band gap in volts, and the temperature exponent of the saturation current.
+    tcv, trs1, trs2, ttt1, ttt2, tm1, tm2
+        The temperature coefficient of `bv`, and the linear and quadratic ones of `rs`, `tt` and `m`.
+
+    Raises
+    ------
+    InputError
+        For a value that is out of range.
     """
 
     is_: Value = 1e-14
@@ -63,6 +96,22 @@ class DiodeModel(SemiconductorModel):
     tm1: Value = 0.0
     tm2: Value = 0.0
 
+    card_types: ClassVar = {'d': {}}
+    card_aliases: ClassVar = TNOM_ALIASES | {
+        'js': 'is',
+        'ik': 'ikf',
+        'ib': 'ibv',
+        'cj': 'cjo',
+        'cj0': 'cjo',
+        'pb': 'vj',
+        'mj': 'm',
+        'cjp': 'cjsw',
+        'trs': 'trs1',
+        'isw': 'jsw',
+        'vjsw': 'php',
+        'vb': 'bv',
+        'vrb': 'bv',
+    }
     positive = 'is_ n nr nbv vj php size'
     not_negative = 'rs jsw isr ikf ikr bv ibv tt cjo cjsw'
     below_one = 'fc fcs'
@@ -78,6 +127,7 @@ class DiodeModel(SemiconductorModel):
             warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
+@register_device('d', model=DiodeModel, positional=['area'], multiplier='m')
 @dataclass(frozen=True)
 class Diode(Semiconductor):
     """A diode from its first node, the anode, to its second. `pj` is the perimeter, for the sidewall parameters."""
@@ -90,7 +140,7 @@ class Diode(Semiconductor):
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
         c = Columns(group, mna)
-        c['count'], area = multipliers(group, mna), mna.values(group, 'area')
+        c['count'], area = mna.multipliers(group), mna.values(group, 'area')
         check_values(group, area, 'area', positive=True)
         c['size'], c['perimeter'] = scaled(area, c['count']), scaled(mna.values(group, 'pj'), c['count'])
         c['is_'] = _raised_saturation(group, mna, c['is_'])

@@ -11,10 +11,10 @@ import numpy as np
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, apply, symbol, symbols_of
 from pymor_mess.core.waveforms import Constant
-from pymor_mess.devices.assembly import Assembler, Pair
-from pymor_mess.devices.groups import GROUND, Group
 from pymor_mess.devices.program import PROGRAM
 from pymor_mess.devices.program_compiler import TIME, Program, compile_expression
+from pymor_mess.devices.stamping.assembler import Assembler, Pair
+from pymor_mess.devices.stamping.groups import GROUND, Group
 
 # A signal that each element has for itself: the difference of two unknowns that its class chooses.
 _OWN_PLUS, _OWN_MINUS = 'own(plus)', 'own(minus)'

@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from pymor_mess.core.checks import check_choice
 from pymor_mess.core.expressions import Value
-from pymor_mess.devices.assembly import Assembler
-from pymor_mess.devices.groups import Group, check_values, is_nonzero
-from pymor_mess.devices.passive import multipliers, scaled
+from pymor_mess.devices.cards.parameters import TNOM_ALIASES
 from pymor_mess.devices.pn_law import PnJunction, pn_law
+from pymor_mess.devices.registry import register_device
 from pymor_mess.devices.semiconductor import Columns, Semiconductor, read_table
 from pymor_mess.devices.shichman_hodges import CHANNEL, DERIVED, MEYER_GATE, OXIDE_PERMITTIVITY, TABLE, Ranges
+from pymor_mess.devices.stamping.assembler import Assembler
+from pymor_mess.devices.stamping.groups import Group, check_values, is_nonzero, scaled
 from pymor_mess.devices.temperature import Warming, band_gap, thermal_voltage
 
 _STRAY_SHARE = 1e-3  # of the gate oxide's capacitance
@@ -58,11 +60,15 @@ class MOSFETModel(Ranges):
     l: Value | None = None
     w: Value | None = None
 
+    card_types: ClassVar = {'nmos': {'polarity': 1}, 'pmos': {'polarity': -1}}
+    card_aliases: ClassVar = TNOM_ALIASES | {'vt0': 'vto', 'u0': 'uo'}
+
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice('the polarity', self.polarity, (1, -1))
 
 
+@register_device('m', model=MOSFETModel, multiplier='m', pins='dgsb')
 @dataclass(frozen=True)
 class MOSFET(Semiconductor):
     """Nodes: drain, gate, source, bulk. Lengths are in metres; `as_` is AS. `ic` is (vds, vgs, vbs)."""
@@ -83,7 +89,7 @@ class MOSFET(Semiconductor):
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
         c = Columns(group, mna)
-        count, sign = multipliers(group, mna), c['polarity']
+        count, sign = mna.multipliers(group), c['polarity']
         _read_geometry(group, mna, c, count)
         for name, default in zip(DERIVED, (0.0, 2e-5, 0.0, 0.6), strict=True):
             c.default(name, default)

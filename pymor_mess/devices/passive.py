@@ -1,20 +1,45 @@
 """Linear resistors, capacitors and inductors."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
-from pymor_mess.core.expressions import Value
-from pymor_mess.devices.assembly import Assembler
-from pymor_mess.devices.groups import GROUND, Device, Group, check_values
+from pymor_mess.core.expressions import Value, symbol
+from pymor_mess.devices.behavioural import (
+    Behavioural,
+    BehaviouralCapacitor,
+    BehaviouralInductor,
+    BehaviouralResistor,
+    ChargeCapacitor,
+    FluxInductor,
+    voltage,
+)
+from pymor_mess.devices.cards.element import ElementCard
+from pymor_mess.devices.cards.model import DeviceModel, ModelCard
+from pymor_mess.devices.cards.parameters import TNOM_ALIASES
+from pymor_mess.devices.cards.writer import CardWriter
+from pymor_mess.devices.device import Device
+from pymor_mess.devices.expression_stamps import is_behavioural
+from pymor_mess.devices.registry import register_device
+from pymor_mess.devices.stamping.assembler import Assembler, Values
+from pymor_mess.devices.stamping.groups import GROUND, Group, check_values, scaled
 from pymor_mess.solvers.scales import CURRENT, SOURCE_CURRENT
+
+#: Ratings and part numbers, which schematic editors write.
+_ANNOTATIONS = ('tol', 'pwr', 'mfg', 'pn', 'type', 'v', 'irms', 'ipk', 'noisy', 'noise', 'bv_max')
+_IDLE_WORDS = re.compile(r"(?<=[\w}'])\s+(?:noiseless|ohms?)(?!\S)")
+_ONE_WORD = re.compile(r'[\w.+-]*\w|\{.*\}')
+_MODEL_TYPES = {'r': 'r', 'res': 'r', 'c': 'c', 'cap': 'c', 'l': 'l', 'ind': 'l'}
+_ALIASES = {'tc': ('tc1', 'tc2')}
 
 
 @dataclass(frozen=True, kw_only=True)
-class PassiveModel:
+class PassiveModel(DeviceModel):
     """A `.model` card of `kind` r, c or l: defaults for the elements that name it."""
 
     kind: str
@@ -22,6 +47,15 @@ class PassiveModel:
     tc1: Value = 0.0
     tc2: Value = 0.0
     tnom: Value | None = None
+
+    card_types: ClassVar = {name: {'kind': letter} for name, letter in _MODEL_TYPES.items()}
+    card_aliases: ClassVar = TNOM_ALIASES | dict.fromkeys(_MODEL_TYPES, 'value')
+
+    def to_card(self) -> ModelCard:
+        card = super().to_card()
+        value_name = {'r': 'r', 'c': 'cap', 'l': 'ind'}[self.kind]
+        parameters = {value_name if name == 'value' else name: value for name, value in card.parameters.items()}
+        return ModelCard(card.type, parameters)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,12 +72,65 @@ class Passive(Device):
 
     #: The name of the field that holds the value.
     quantity: ClassVar[str]
+    #: The names under which a card may give the value.
+    value_keys: ClassVar[tuple[str, ...]]
+    #: The kind for a value that follows voltages, currents or the time.
+    following: ClassVar[type[Behavioural]]
+    #: The parasitic elements that LTspice lets a card give.
+    parasitics: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def from_number(cls, value: float) -> Self:
+        device = object.__new__(cls)  # five times as fast as cls(value); the class holds the defaults
+        object.__setattr__(device, cls.quantity, value)
+        return device
+
+    @classmethod
+    def read_card(cls, card: ElementCard) -> Device:
+        card.take_nodes(2)
+        card.text = _IDLE_WORDS.sub('', card.text)
+        head, assignments = card.take_rest()
+        for key in _ANNOTATIONS:
+            assignments.pop(key, None)
+        head, model = _without_model(head, card)
+        texts = [head, *(assignments.pop(key) for key in cls.value_keys if key in assignments)]
+        texts = [text for text in texts if text]
+        storing = cls._read_stored(card, assignments)
+        count = len(texts) + (storing is not None)
+        if count > 1 or not (count or model):
+            raise InputError(f'expected one value, found {count}')
+        if count:  # beside a value, the geometry that extractors write has no effect
+            assignments = {key: text for key, text in assignments.items() if key not in ('w', 'l')}
+
+        value = card.expression(texts[0]) if texts else None
+        device: Device
+        if storing is None and (value is None or not is_behavioural(value)):
+            fields: dict = {cls.quantity: value, 'model': model and _read_model(card, model, value)}
+            device = cls(**fields)
+        elif model:
+            raise InputError('a value that follows an expression cannot have a model')
+        else:
+            device = storing or cls.following(0.0 if value is None else value)
+        add_parasitics(card, assignments, cls.parasitics)
+        return card.assigned(device, assignments)
+
+    @classmethod
+    def _read_stored(cls, card: ElementCard, assignments: dict[str, str]) -> Device | None:
+        """Take the expression of a charge or a flux out of the `assignments`, and return the device for it."""
+        return None
+
+    def write_card(self, writer: CardWriter) -> list[str]:
+        value = getattr(self, self.quantity)
+        words = [] if value is None else [writer.value(value)]
+        if self.model is not None:
+            words.append(writer.model(self.model))
+        return words + writer.parameters(self)
 
     @classmethod
     def effective_values(cls, group: Group, mna: Assembler) -> np.ndarray:
         """The value of each element, with its model, temperature and multiplier taken in."""
         nominal = mna.array([mna.options.nominal_temperature])
-        defaults: list[Any] = [0.0, 0.0, 0.0]
+        defaults: list[Values] = [0.0, 0.0, 0.0]
         known, modelled = group.given(cls.quantity), group.given('model')
         if modelled.any():
             blank = Resistor(None, model=PassiveModel(kind=''))
@@ -57,19 +144,26 @@ class Passive(Device):
             tc1, tc2 = mna.values(group, 'tc1', defaults[1]), mna.values(group, 'tc2', defaults[2])
             warming = mna.temperatures(group) - nominal
             values = scaled(values, 1 + scaled(warming, tc1 + scaled(warming, tc2)))
-        count = multipliers(group, mna)
+        count = mna.multipliers(group)
         values = scaled(values, mna.values(group, 'scale'))
         values = scaled(values, count if cls.quantity == 'capacitance' else 1 / count)
         check_values(group, values, cls.quantity)
         return values
 
 
+@register_device('r', value='resistance', model=PassiveModel, aliases=_ALIASES, multiplier='m', passive=True)
 @dataclass(frozen=True)
 class Resistor(Passive):
     """A resistance in ohms. Zero is a short circuit."""
 
     resistance: Value | None
     quantity = 'resistance'
+    value_keys = ('r', 'resistance', 'value')
+    following = BehaviouralResistor
+
+    @classmethod
+    def own_currents(cls, group: Group, mna: Assembler) -> np.ndarray:
+        return np.asarray(cls.effective_values(group, mna) == 0, bool)
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
@@ -81,6 +175,9 @@ class Resistor(Passive):
         mna.add_static(nodes, nodes, 1 / resistances[~short])
 
 
+@register_device(
+    'c', value='capacitance', model=PassiveModel, aliases=_ALIASES, multiplier='m', passive=True, role='capacitor'
+)
 @dataclass(frozen=True)
 class Capacitor(Passive):
     """A capacitance in farads. `ic` is its voltage at the start of a run that skips the operating point."""
@@ -88,7 +185,19 @@ class Capacitor(Passive):
     capacitance: Value | None
     ic: Value | None = None
     quantity = 'capacitance'
+    value_keys = ('c', 'cap', 'capacitance')
+    following = BehaviouralCapacitor
+    parasitics = ('rser', 'lser', 'rpar', 'cpar')
     dc_paths = ()
+
+    @classmethod
+    def _read_stored(cls, card: ElementCard, assignments: dict[str, str]) -> Device | None:
+        charge = assignments.pop('q', '')  # LTspice calls the element's own voltage x
+        return ChargeCapacitor(card.expression(charge, x=voltage(*card.nodes))) if charge else None
+
+    @classmethod
+    def initial_values(cls, group: Group, mna: Assembler) -> np.ndarray:
+        return mna.values(group, 'ic')
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
@@ -97,6 +206,9 @@ class Capacitor(Passive):
         mna.initial.add_capacitors(group.nodes, capacitances, mna.values(group, 'ic'), group.given('ic'))
 
 
+@register_device(
+    'l', value='inductance', model=PassiveModel, aliases=_ALIASES, multiplier='m', passive=True, role='inductor'
+)
 @dataclass(frozen=True)
 class Inductor(Passive):
     """An inductance in henries. Its current is the unknown `i(name)`, and `ic` if the operating point is skipped."""
@@ -104,7 +216,19 @@ class Inductor(Passive):
     inductance: Value | None
     ic: Value | None = None
     quantity = 'inductance'
+    value_keys = ('l', 'inductance')
+    following = BehaviouralInductor
+    parasitics = ('rser', 'rpar', 'cpar')
     fixes_voltage = True
+
+    @classmethod
+    def _read_stored(cls, card: ElementCard, assignments: dict[str, str]) -> Device | None:
+        flux = assignments.pop('flux', '')  # LTspice calls the element's own current x
+        return FluxInductor(card.expression(flux, x=symbol(f'i({card.name})'))) if flux else None
+
+    @classmethod
+    def initial_values(cls, group: Group, mna: Assembler) -> np.ndarray:
+        return mna.values(group, 'ic')
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
@@ -115,16 +239,47 @@ class Inductor(Passive):
         mna.inductances.update(zip(group.names, inductances.tolist(), strict=True))
 
 
-def multipliers(group: Group, mna: Assembler) -> np.ndarray:
-    """How many like devices lie in parallel in each element."""
-    counts = mna.values(group, 'm')
-    check_values(group, counts, 'multiplier', positive=True)
-    return counts
+def add_parasitics(card: ElementCard, assignments: dict[str, str], keys: Sequence[str]) -> None:
+    """Take LTspice's parasitics `keys` out of the `assignments`, and make them elements named like `rser#c1`.
+
+    Those in series lie at the element's second node, and those in parallel across the whole.
+    """
+    values = {key: card.value(assignments.pop(key)) for key in keys if key in assignments}
+    values = {key: value for key, value in values.items() if value != 0}
+    if not values:
+        return
+    plus, minus = card.nodes
+    copies = {'m': assignments['m']} if 'm' in assignments else {}
+    for key, value in values.items():
+        ends = [plus, minus]
+        if key.endswith('ser'):
+            ends = [f'{card.name}#{key}', card.nodes[1]]
+            card.nodes[1] = ends[0]
+        device = {'r': Resistor, 'l': Inductor, 'c': Capacitor}[key[0]](value)
+        card.parts.append((f'{key}#{card.name}', ends, card.assigned(device, copies)))
 
 
-def scaled(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """The product, in which factors of 0 and 1 leave no trace in expressions."""
-    if values.dtype != object and factors.dtype != object:
-        return values * factors
-    pairs = zip(*np.broadcast_arrays(values, factors), strict=True)
-    return np.array([0.0 if a == 0 or b == 0 else a if b == 1 else a * b for a, b in pairs], object)
+def _without_model(head: str, card: ElementCard) -> tuple[str, str | None]:
+    """Split off the name of a model, which may stand before the value or after it."""
+    scope = card.scope
+    words = head.split()
+    is_lone_parameter = len(words) == 1 and scope.has_parameter(words[0])
+    if words and scope.has_model(words[-1]) and not is_lone_parameter:
+        return ' '.join(words[:-1]), words[-1]
+    if len(words) > 1 and scope.has_model(words[0]):
+        return ' '.join(words[1:]), words[0]
+    if len(words) == 2 and all(map(_ONE_WORD.fullmatch, words)):
+        for word in reversed(words):
+            if word[0].isalpha() and not scope.has_parameter(word):
+                card.model(word)  # says that it is not defined
+    return head, None
+
+
+def _read_model(card: ElementCard, name: str, value: Value | None) -> PassiveModel:
+    """The model of an element that has this `value` of its own, or none."""
+    model = card.model(name)
+    if not isinstance(model, PassiveModel) or model.kind != card.letter:
+        raise InputError(f'the model {name} is for another kind of element')
+    if value is not None and model.value not in (None, 1):
+        card.remark(f'the value in the model {name} is a default, as in ngspice, not a factor as in PSpice')
+    return model

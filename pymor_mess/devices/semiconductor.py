@@ -3,19 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
-from pymor_mess.devices.assembly import Assembler
-from pymor_mess.devices.groups import Device, Group, is_nonzero
-from pymor_mess.devices.passive import scaled
+from pymor_mess.devices.cards.model import DeviceModel
+from pymor_mess.devices.device import Device
+from pymor_mess.devices.stamping.assembler import Assembler, Values
+from pymor_mess.devices.stamping.groups import Group, is_nonzero, scaled
 
 
 @dataclass(frozen=True, kw_only=True)
-class SemiconductorModel:
+class SemiconductorModel(DeviceModel):
     """Base of the `.model` cards. Fields have SPICE's names, with an underscore after Python's keywords.
 
     `tnom` is the temperature of measurement in degrees Celsius, by default the circuit's.
@@ -32,8 +33,14 @@ class SemiconductorModel:
         self.check({name: value for name, value in vars(self).items() if isinstance(value, int | float)})
 
     @classmethod
-    def check(cls, values: Mapping[str, Any]) -> None:
-        """Refuse those of the `values`, numbers or arrays, that are out of range."""
+    def check(cls, values: Mapping[str, np.ndarray | float]) -> None:
+        """Raise `InputError` for a parameter that is out of range.
+
+        Parameters
+        ----------
+        values
+            Numbers or arrays, by the names of fields.
+        """
         rules = (
             (cls.positive, np.greater, 0, 'be positive'),
             (cls.not_negative, np.greater_equal, 0, 'not be negative'),
@@ -87,7 +94,7 @@ class Columns(dict[str, np.ndarray]):
     def __missing__(self, name: str) -> np.ndarray:
         return self.default(name, 0.0)
 
-    def default(self, name: str, value: Any) -> np.ndarray:
+    def default(self, name: str, value: Values) -> np.ndarray:
         """Let `value` stand in where the model leaves this parameter out."""
         self[name] = self._mna.values(self._group, f'model.{name}', value)
         return self[name]
@@ -101,7 +108,7 @@ class Columns(dict[str, np.ndarray]):
         rise = self['temp'] - self['tnom']
         return scaled(self[name], 1 + scaled(rise, self[first] + scaled(rise, self[second])))
 
-    def table(self, names: Sequence[str], kept: Any = slice(None)) -> list[np.ndarray]:
+    def table(self, names: Sequence[str], kept: np.ndarray | slice = slice(None)) -> list[np.ndarray]:
         return [self[name][kept] for name in names]
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.jit import jitable
-from pymor_mess.devices.assembly import RATE_SCALE
 from pymor_mess.devices.junction import ELEMENTARY_CHARGE
 from pymor_mess.devices.semiconductor import SemiconductorModel, read_table, reciprocal
+from pymor_mess.devices.stamping.assembler import RATE_SCALE
 from pymor_mess.devices.temperature import Warming, band_gap, thermal_voltage
 from pymor_mess.devices.waiting import FIRST_MARKER, may_wait
 from pymor_mess.operators.banks import DeviceLaw

@@ -1,22 +1,24 @@
 """How the parameters of silicon devices change with temperature."""
 
-from typing import Any
-
 import numpy as np
 
 from pymor_mess.core.errors import InputError
 from pymor_mess.devices.junction import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
 
+Floats = np.ndarray | float
+
 _ROOM = 300.15
 _EXPANSION = 4e-4  # of a junction's capacitance, per kelvin
 
 
-def thermal_voltage(kelvin: Any) -> Any:
-    return BOLTZMANN / ELEMENTARY_CHARGE * kelvin
+def thermal_voltage(kelvin: Floats) -> np.ndarray:
+    """k T / q, in volts."""
+    return BOLTZMANN / ELEMENTARY_CHARGE * np.asarray(kelvin)
 
 
-def band_gap(kelvin: Any) -> Any:
+def band_gap(kelvin: Floats) -> np.ndarray:
     """Of silicon, in volts."""
+    kelvin = np.asarray(kelvin)
     return 1.16 - 7.02e-4 * kelvin**2 / (kelvin + 1108)
 
 
@@ -30,14 +32,14 @@ class Warming:
         self.ratio, self.rise = self.actual / self.nominal, actual - nominal
         self.thermal_voltage = thermal_voltage(self.actual)
 
-    def polynomial(self, first: Any, second: Any) -> np.ndarray:
+    def polynomial(self, first: Floats, second: Floats) -> np.ndarray:
         return 1 + self.rise * (first + self.rise * second)
 
-    def saturation(self, eg: Any, xti: Any, emission: Any = 1.0) -> np.ndarray:
+    def saturation(self, eg: Floats, xti: Floats, emission: Floats = 1.0) -> np.ndarray:
         """The factor on a saturation current."""
         return np.exp(((self.ratio - 1) * eg / self.thermal_voltage + xti * np.log(self.ratio)) / emission)
 
-    def potential(self, nominal: np.ndarray, kelvin: Any = None) -> np.ndarray:
+    def potential(self, nominal: np.ndarray, kelvin: Floats | None = None) -> np.ndarray:
         """A built-in potential at the device's temperature, or at `kelvin`."""
         kelvin = self.actual if kelvin is None else kelvin
         ratio = kelvin / self.nominal
@@ -45,7 +47,7 @@ class Warming:
             (nominal - band_gap(self.nominal)) * ratio + band_gap(kelvin) - 3 * thermal_voltage(kelvin) * np.log(ratio)
         )
 
-    def depletion(self, capacitance: Any, potential: np.ndarray, grading: Any) -> tuple[np.ndarray, np.ndarray]:
+    def depletion(self, capacitance: Floats, potential: np.ndarray, grading: Floats) -> tuple[np.ndarray, np.ndarray]:
         """A zero-bias capacitance and its built-in potential."""
         warm, room = self.potential(potential), self.potential(potential, _ROOM)
         if (lost := (warm <= 0) & (capacitance != 0)).any():

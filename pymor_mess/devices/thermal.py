@@ -13,8 +13,7 @@ import numpy as np
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
 from pymor_mess.core.jit import jitable
-from pymor_mess.devices.assembly import Assembler
-from pymor_mess.devices.groups import GROUND, Device, Group, check_values
+from pymor_mess.devices.device import Device
 from pymor_mess.devices.junction import (
     BOLTZMANN,
     ELEMENTARY_CHARGE,
@@ -24,6 +23,8 @@ from pymor_mess.devices.junction import (
     limit_junction,
 )
 from pymor_mess.devices.sources import VoltageSource
+from pymor_mess.devices.stamping.assembler import Assembler
+from pymor_mess.devices.stamping.groups import GROUND, Group, check_values
 from pymor_mess.operators.banks import DeviceLaw
 from pymor_mess.solvers.scales import Quantity
 
@@ -45,9 +46,16 @@ def ambient_kelvin(mna: Assembler) -> Value:
 
 @dataclass(frozen=True)
 class ThermalMass(Device):
-    """A body at the thermal `node`, with a heat `capacity` in J/K and a `cooling` conductance to ambient in W/K.
+    """A body that stores heat. It has no electrical nodes.
 
-    It has no electrical nodes.
+    Parameters
+    ----------
+    node
+        The name of its thermal node.
+    capacity
+        Its heat capacity in J/K.
+    cooling
+        Its conductance to ambient in W/K.
     """
 
     node: str
@@ -68,9 +76,20 @@ class ThermalMass(Device):
 
 @dataclass(frozen=True)
 class ThermalDiode(Device):
-    """A diode at the temperature T of the thermal `node`. Its own dissipation is left out.
+    """A diode at the temperature T of a thermal node. Its own dissipation is left out.
 
-    The saturation current is `is_` at `reference` kelvin, and grows like T^3 exp(-gap q / (n k T)).
+    Parameters
+    ----------
+    node
+        The name of the thermal node.
+    is_
+        The saturation current at `reference`. It grows like T^3 exp(-gap q / (n k T)).
+    n
+        The emission coefficient.
+    gap
+        The band gap in volts.
+    reference
+        In kelvin.
     """
 
     node: str
@@ -89,7 +108,21 @@ class ThermalDiode(Device):
 
 @dataclass(frozen=True, kw_only=True)
 class DissipatingSource(VoltageSource):
-    """An amplifier's output stage: a voltage source that heats the thermal `node` with |(supply - v) i|."""
+    """An amplifier's output stage: a voltage source that heats a thermal node with |(supply - v) i|.
+
+    Parameters
+    ----------
+    waveform
+        Its voltage in a transient.
+    dc
+        Its voltage in other analyses, by default that of the waveform at time 0.
+    ac_magnitude, ac_phase
+        Its small-signal amplitude, and the phase in degrees.
+    node
+        The name of the thermal node.
+    supply
+        The stage's supply voltage.
+    """
 
     node: str
     supply: Value

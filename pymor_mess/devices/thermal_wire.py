@@ -8,8 +8,9 @@ import numpy as np
 from pymor_mess.core.checks import check_count, check_positive
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
-from pymor_mess.devices.assembly import Assembler
-from pymor_mess.devices.groups import GROUND, Device, Group
+from pymor_mess.devices.device import Device
+from pymor_mess.devices.stamping.assembler import Assembler
+from pymor_mess.devices.stamping.groups import GROUND, Group
 from pymor_mess.devices.thermal import ambient_kelvin, thermal_nodes
 from pymor_mess.operators.banks import DeviceLaw
 from pymor_mess.solvers.scales import Quantity
@@ -32,8 +33,15 @@ class SelfHeatingWire(Device):
         In metres, and the number of equal intervals.
     area
         The cross-section in m^2: a number, or a function of an array of positions.
+    resistivity, alpha, beta, reference
+        In ohm metres, in 1/K, in 1/K^2, and in kelvin.
     conductivity, heat_capacity, transfer
         In W/(m K), in J/(m^3 K), and from the surface to ambient in W/(m^2 K).
+
+    Raises
+    ------
+    InputError
+        For a size or a thermal constant that is not positive.
     """
 
     length: float
@@ -53,7 +61,17 @@ class SelfHeatingWire(Device):
             check_positive(name, getattr(self, name))
 
     def resistance(self, kelvin: Value) -> Value:
-        """The resistance at a uniform temperature."""
+        """Compute the resistance at a uniform temperature.
+
+        Parameters
+        ----------
+        kelvin
+            The temperature.
+
+        Returns
+        -------
+        The resistance in ohms.
+        """
         excess = kelvin - self.reference
         widths, areas = self._volumes()
         return float((widths / areas).sum()) * self.resistivity * (1 + excess * (self.alpha + self.beta * excess))

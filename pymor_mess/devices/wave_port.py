@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymor_mess.algorithms.block_diagonal import Realisation
-from pymor_mess.devices.assembly import Assembler
-from pymor_mess.devices.groups import GROUND, Device, Group
+from pymor_mess.devices.device import Device
+from pymor_mess.devices.stamping.assembler import Assembler
+from pymor_mess.devices.stamping.groups import GROUND, Group
 from pymor_mess.solvers.scales import Quantity
 
 #: Waves and the states of a realisation are in volts, but take no part in gmin stepping.

@@ -1,7 +1,8 @@
 """A lossy transmission line, of the size of the network in Hinze et al., "Towards parametric model order reduction for
 nonlinear PDE systems in networks"."""
 
-from pymor_mess.circuits.circuit import Circuit, Node
+from pymor_mess.circuits.circuit import Circuit
+from pymor_mess.circuits.flat import Node
 from pymor_mess.core.checks import check_count
 from pymor_mess.core.waveforms import Pulse
 from pymor_mess.devices.passive import Capacitor, Inductor, Resistor

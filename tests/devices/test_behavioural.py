@@ -14,7 +14,7 @@ from pymor_mess.devices.behavioural import (
     ChargeCapacitor,
     FluxInductor,
 )
-from pymor_mess.io.spice.tables import polynomial, table
+from pymor_mess.devices.cards.tables import polynomial, table
 from pymor_mess.operators.jacobian_check import jacobian_errors
 
 from support import needs_ngspice

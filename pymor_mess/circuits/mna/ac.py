@@ -5,24 +5,23 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
+from numpy.typing import ArrayLike
 
+from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.mna.model import default_values
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import evaluate
 from pymor_mess.devices.sources import IndependentSource
 from pymor_mess.solvers.sparse_lu import SingularMatrixError, SparseLU
 
-if TYPE_CHECKING:
-    from pymor_mess.circuits.circuit import Circuit
-
 
 def ac_sweep(
     circuit: Circuit,
-    frequencies: Any,
+    frequencies: ArrayLike,
     outputs: Sequence[str] | None = None,
     *,
     values: Mapping[str, float] | None = None,

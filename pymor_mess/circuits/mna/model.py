@@ -4,36 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sps
 
-from pymor_mess.circuits.mna.ammeters import sensed_currents, with_ammeters
+from pymor_mess.circuits.flat import FlatCircuit
+from pymor_mess.circuits.mna.ammeters import with_ammeters
 from pymor_mess.circuits.mna.analyses import DEFAULT_INTERVALS, TimeGrid, Transient
+from pymor_mess.circuits.mna.inputs import shared_inputs
 from pymor_mess.circuits.mna.probes import normalise_probe, output_operator, probed_current
+from pymor_mess.circuits.references import sensed_currents
 from pymor_mess.circuits.topology import check_topology
 from pymor_mess.core import limits
 from pymor_mess.core.affine import Affine
 from pymor_mess.core.checks import abridged, check_count
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value, evaluate, substitute, symbol, symbols_of
-from pymor_mess.devices.assembly import Assembler, shunt_matrix
+from pymor_mess.devices.stamping.assembler import Assembler
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.operating_point import DCSettings
 from pymor_mess.operators.device import DeviceOperator
+from pymor_mess.solvers.scales import VOLTAGE, Unknowns
 from pymor_mess.timestepping.bdf import BDFTimeStepper
 from pymor_mess.timestepping.control import ErrorControl
 from pymor_mess.timestepping.interface import DAETimeStepper
-
-if TYPE_CHECKING:
-    from pymor_mess.circuits.circuit import Circuit
 
 _RESERVED_BY_PYMOR = frozenset({'t', 's', 'input'})
 _HOLDING_SIEMENS = 1e10
 
 
 def build_model(
-    circuit: Circuit,
+    circuit: FlatCircuit,
     free: Sequence[str],
     outputs: Sequence[str],
     inputs: Sequence[str],
@@ -58,7 +60,7 @@ def build_model(
     for group in metered:
         group.kind.stamp(group, mna)
     charge, current = mna.operators()
-    input_operator, sources = mna.inputs(inputs)
+    input_operator, sources = shared_inputs(*mna.sources(), inputs)
     unknowns = mna.unknowns()
     time_settings = _time_settings(transient, time_stepper, points, mna, nominal, linear=not len(current.devices))
 
@@ -71,7 +73,8 @@ def build_model(
     initial_data = None
     if uic:
         given |= {inner: given[outer] for inner, outer in outer_of.items() if outer in given}
-        initial_data = DeviceOperator(mna.initial_state(given).map(lambda vector: vector[:, None]), name='initial')
+        state = mna.initial.state(len(mna.names), {node: mna.resolve(value) for node, value in given.items()})
+        initial_data = DeviceOperator(state.map(lambda vector: vector[:, None]), name='initial')
     model = DAEModel(
         operator=current,
         charge=charge,
@@ -79,7 +82,7 @@ def build_model(
         sources=sources,
         initial_data=initial_data,
         dc=DCSettings(
-            shunt=DeviceOperator(shunt_matrix(unknowns)),
+            shunt=DeviceOperator(_shunt_matrix(unknowns)),
             held=None if uic else _holding(given, mna),
             hint=_holding(guessed, mna),
             settle=uic,
@@ -98,12 +101,12 @@ def build_model(
     return model
 
 
-def circuit_parameters(circuit: Circuit, free: Collection[str] = ()) -> dict[str, Value]:
+def circuit_parameters(circuit: FlatCircuit, free: Collection[str] = ()) -> dict[str, Value]:
     """Each parameter, and the temperature `temper`, as a number or as an expression of those that stay `free`."""
     return _resolved({'temper': circuit.options.temperature} | circuit.parameters, free)
 
 
-def default_values(circuit: Circuit) -> dict[str, float]:
+def default_values(circuit: FlatCircuit) -> dict[str, float]:
     """The number that each of the circuit's parameters stands for."""
     return {name: evaluate(value, {}) for name, value in circuit_parameters(circuit).items()}
 
@@ -120,10 +123,15 @@ def _resolved(definitions: Mapping[str, Value], free: Collection[str]) -> dict[s
     return bindings
 
 
-def _by_unknown(voltages: Mapping[str, Value], circuit: Circuit) -> dict[int, Value]:
+def _by_unknown(voltages: Mapping[str, Value], circuit: FlatCircuit) -> dict[int, Value]:
     if unknown := [node for node in voltages if node not in circuit.nodes]:
         raise InputError(f'a voltage is given for {abridged(unknown)}, but there is no such node')
     return {circuit.nodes[node]: value for node, value in voltages.items()}
+
+
+def _shunt_matrix(unknowns: Unknowns) -> sps.csr_array:
+    """One siemens from each node to ground."""
+    return sps.diags_array((unknowns.kinds == unknowns.quantities.index(VOLTAGE)).astype(float), format='csr')
 
 
 def _holding(voltages: Mapping[int, Value], mna: Assembler) -> DeviceOperator | None:

@@ -5,20 +5,18 @@ from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 
+from pymor_mess.circuits.flat import GROUND_NAMES, flat_name
 from pymor_mess.core.affine import Affine
 from pymor_mess.core.errors import InputError
-from pymor_mess.devices.assembly import Assembler
+from pymor_mess.devices.stamping.assembler import Assembler
 from pymor_mess.operators.device import DeviceOperator
 
-GROUND_NAMES = frozenset({'0', 'gnd'})
-#: The letters by which `ic(q1)` and its like name the terminals of transistors.
-TERMINALS = {'q': 'cbes', 'm': 'dgsb'}
-
 _VOLTAGE = re.compile(r'v\(([^,]+)(?:,([^,]+))?\)')
-_CURRENT = re.compile(r'i([a-z]?)\((.+)\)')
+_CURRENT = re.compile(r'i(\w*)\((.+)\)')
 
 
 def normalise_probe(probe: str) -> str:
+    """The probe in lower case, without blanks."""
     if not isinstance(probe, str):
         raise InputError(f"a probe is a text like 'v(out)', got {probe!r}")
     return ''.join(probe.lower().split())
@@ -29,14 +27,6 @@ def top_level_voltages(nodes: Iterable[str]) -> list[str]:
     return [f'v({node})' for node in nodes if not ((node[:1] == 'x' and '.' in node) or '#' in node)]
 
 
-def flat_name(name: str, known: Container[str]) -> str:
-    """Our name for what other simulators call `x1:r1` or `r.x1.r1`."""
-    if name in known:
-        return name
-    dotted = name.replace(':', '.')
-    return next((other for other in (dotted, re.sub(r'^[a-z]\.(?=x)', '', dotted)) if other in known), name)
-
-
 def probed_nodes(probe: str, nodes: Container[str]) -> list[str]:
     """The one or two nodes whose voltage a normalised probe asks for; none if it asks for something else."""
     match = _VOLTAGE.fullmatch(probe)
@@ -44,7 +34,7 @@ def probed_nodes(probe: str, nodes: Container[str]) -> list[str]:
 
 
 def probed_current(probe: str, elements: Container[str]) -> tuple[str, str] | None:
-    """The element and the terminal's letter, if any, whose current a normalised probe asks for."""
+    """The element and the pin, if any, whose current a normalised probe asks for."""
     match = _CURRENT.fullmatch(probe)
     return match and (flat_name(match[2], elements), match[1])
 

@@ -5,29 +5,44 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+
+import numpy as np
 
 from pymor_mess.core.errors import AccuracyWarning, ConvergenceError, InputError
 from pymor_mess.core.expressions import Expression, Value
-from pymor_mess.devices.assembly import Assembler
+from pymor_mess.devices.device import Device
 from pymor_mess.devices.drift_diffusion.equilibrium import discretise
 from pymor_mess.devices.drift_diffusion.fem import Discretisation
 from pymor_mess.devices.drift_diffusion.model import DriftDiffusionModel
-from pymor_mess.devices.groups import GROUND, Device, Group, check_values
 from pymor_mess.devices.junction import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
+from pymor_mess.devices.registry import register_device
+from pymor_mess.devices.stamping.assembler import Assembler
+from pymor_mess.devices.stamping.groups import GROUND, AnyDevice, Group, check_values
 from pymor_mess.solvers.scales import SOURCE_CURRENT
 
 
+@register_device('d', model=DriftDiffusionModel, positional=['area'], multiplier='m')
 @dataclass(frozen=True)
 class DriftDiffusionDiode(Device):
     """A semiconductor from its first node, the anode, to its second, with 6 cells + 3 unknowns for its fields.
 
-    `i(name)` is the current into the anode. `area` and `m` multiply the model's cross-section.
+    `i(name)` is the current into the anode.
+
+    Parameters
+    ----------
+    model
+        Its geometry, doping, material and mesh.
+    area, m
+        Both multiply the model's cross-section, and may be free parameters.
     """
 
     model: DriftDiffusionModel = field(default_factory=DriftDiffusionModel)
     area: Value = 1.0
     m: Value = 1.0
+
+    @classmethod
+    def own_currents(cls, group: Group, mna: Assembler) -> np.ndarray:
+        return np.ones(len(group), bool)
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
@@ -42,7 +57,7 @@ class DriftDiffusionDiode(Device):
             known[device.model].stamp(mna, name, *terminals)
 
 
-def add_terminal_currents(group: Group, mna: Assembler) -> Iterator[tuple[Any, str, int, int, int]]:
+def add_terminal_currents(group: Group[AnyDevice], mna: Assembler) -> Iterator[tuple[AnyDevice, str, int, int, int]]:
     """Add each element's current i, with the equation i / (area m) + ... = 0.
 
     Returns each element's device, name, anode, cathode and current.

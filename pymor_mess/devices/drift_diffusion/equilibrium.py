@@ -10,11 +10,11 @@ import scipy.sparse as sps
 
 from pymor_mess.core.affine import Affine
 from pymor_mess.core.errors import AccuracyWarning, ConvergenceError
-from pymor_mess.devices.assembly import Assembler, Options
 from pymor_mess.devices.drift_diffusion.fem import Constants, Discretisation, shockley_read_hall
 from pymor_mess.devices.drift_diffusion.model import DriftDiffusionModel
-from pymor_mess.devices.groups import GROUND
 from pymor_mess.devices.junction import ELEMENTARY_CHARGE
+from pymor_mess.devices.stamping.assembler import Assembler, Options
+from pymor_mess.devices.stamping.groups import GROUND
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.operating_point import DCSettings
 from pymor_mess.operators.banks import Bank, DeviceLaw, Devices
@@ -96,7 +96,9 @@ def _boltzmann_state(absolute: Discretisation, doping: np.ndarray, contacts: np.
     )
 
 
-def _stationary_state(absolute: Discretisation, doping: Any, contacts: np.ndarray, guess: np.ndarray) -> np.ndarray:
+def _stationary_state(
+    absolute: Discretisation, doping: np.ndarray | float, contacts: np.ndarray, guess: np.ndarray
+) -> np.ndarray:
     rows, intrinsic = absolute.rows, absolute.constants.intrinsic_density
     offset = np.zeros(len(guess))
     offset[rows['psi']] = absolute.widths * doping

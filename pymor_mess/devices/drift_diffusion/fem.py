@@ -18,8 +18,8 @@ import numpy as np
 import scipy.sparse as sps
 
 from pymor_mess.core.jit import jitable
-from pymor_mess.devices.assembly import Assembler
-from pymor_mess.devices.groups import GROUND
+from pymor_mess.devices.stamping.assembler import Assembler
+from pymor_mess.devices.stamping.groups import GROUND
 from pymor_mess.operators.banks import Bank, DeviceLaw
 from pymor_mess.solvers.scales import Quantity
 

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pymor_mess.core.checks import abridged, check_count, check_positive
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value
+from pymor_mess.devices.cards.model import DeviceModel, ModelCard
+from pymor_mess.devices.cards.parameters import changed_values
 
 #: The parameters of a `.model ... DD` card, and the fields that they set.
 CARD_NAMES = {
@@ -35,7 +38,7 @@ _SAMPLES_PER_CELL = 16  # of a doping profile that is a function
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class DriftDiffusionModel:
+class DriftDiffusionModel(DeviceModel):
     """A one-dimensional semiconductor with ohmic contacts: the anode at x = 0, the cathode at x = `length`.
 
     All values are in SI units, so densities are per cubic metre. The default is a silicon p-n+ diode at 300 K.
@@ -55,6 +58,17 @@ class DriftDiffusionModel:
         The number of cells, and the ratio of the widest to the narrowest, which lies at `junction`.
     mesh
         Replaces that mesh: the cells' boundaries, from 0 to `length`.
+    permittivity, thermal_voltage, intrinsic_density
+        Of the material, at the temperature of the device.
+    electron_mobility, hole_mobility
+        In m^2/(V s).
+    electron_lifetime, hole_lifetime
+        For Shockley-Read-Hall recombination.
+
+    Raises
+    ------
+    InputError
+        For a value that is out of range, or a mesh or doping that does not fit the device.
     """
 
     length: Value = 1e-6
@@ -63,10 +77,10 @@ class DriftDiffusionModel:
     donors: Value = 4.06e24
     junction: Value | None = None
     junction_width: Value = 0.0
-    doping: Any = None
+    doping: Callable[[np.ndarray], ArrayLike] | tuple[ArrayLike, ArrayLike] | None = None
     cells: Value = 500
     grading: Value = 1.0
-    mesh: Any = None
+    mesh: ArrayLike | None = None
     permittivity: Value = 1.03545e-10
     thermal_voltage: Value = 0.0259
     intrinsic_density: Value = 1.4e16
@@ -74,6 +88,8 @@ class DriftDiffusionModel:
     hole_mobility: Value = 0.048
     electron_lifetime: Value = 330e-9
     hole_lifetime: Value = 33e-9
+
+    card_types: ClassVar = {'dd': {}}
 
     def __post_init__(self) -> None:
         if self._expressions():
@@ -84,23 +100,51 @@ class DriftDiffusionModel:
         self.cell_doping(self.nodes())
 
     @classmethod
-    def from_card(cls, parameters: Mapping[str, Value]) -> DriftDiffusionModel:
-        """The model for the parameters of a `.model ... DD` card, named in lower case."""
-        if unknown := sorted(set(parameters) - set(CARD_NAMES)):
+    def field_for(cls, parameter: str) -> str | None:
+        return CARD_NAMES.get(parameter)
+
+    @classmethod
+    def from_card(cls, card: ModelCard | Mapping[str, Value]) -> Self:
+        """Read a `.model ... DD` card. An unknown parameter raises `InputError`.
+
+        Parameters
+        ----------
+        card
+            The card, or just its parameters by their names in lower case.
+
+        Returns
+        -------
+        The model.
+        """
+        if not isinstance(card, ModelCard):
+            card = ModelCard('dd', card)
+        if unknown := sorted(set(card.parameters) - set(CARD_NAMES)):
             raise InputError(f'a DD model has no parameter {abridged(unknown)}; it has: {", ".join(CARD_NAMES)}')
-        return cls(**{CARD_NAMES[name]: value for name, value in parameters.items()})
+        return super().from_card(card)
+
+    def to_card(self) -> ModelCard:
+        return ModelCard('dd', self.card())
 
     def card(self) -> dict[str, Value]:
-        """The inverse of `from_card`."""
+        """Return the parameters for `from_card`. Raises `InputError` for a doping profile or mesh of one's own."""
         if self.doping is not None or self.mesh is not None:
             raise InputError('a DD model with its own doping profile or mesh has no .model card')
-        defaults = {field.name: field.default for field in fields(self)}
-        values = {key: getattr(self, name) for key, name in CARD_NAMES.items()}
-        return {key: value for key, value in values.items() if value != defaults[CARD_NAMES[key]]}
+        by_name = {field.name: field for field in fields(self)}
+        return changed_values(self, {key: by_name[name] for key, name in CARD_NAMES.items()})
 
     def resolved(self, resolve: Callable[[Value], Value]) -> DriftDiffusionModel:
-        """The same model with numbers in place of its expressions."""
-        changes: dict[str, Any] = {name: resolve(getattr(self, name)) for name in self._expressions()}
+        """Put numbers in place of the model's expressions. One that stays free raises `InputError`.
+
+        Parameters
+        ----------
+        resolve
+            Gives the value of an expression.
+
+        Returns
+        -------
+        A model of numbers.
+        """
+        changes: dict = {name: resolve(getattr(self, name)) for name in self._expressions()}
         model = replace(self, **changes) if changes else self
         if free := model._expressions():
             raise InputError(
@@ -133,7 +177,17 @@ class DriftDiffusionModel:
         return np.clip(junction + np.sign(stretched) * np.expm1(abs(stretched)) / rate, 0, length)
 
     def doping_at(self, positions: np.ndarray) -> np.ndarray:
-        """Donors less acceptors."""
+        """Evaluate the doping profile.
+
+        Parameters
+        ----------
+        positions
+            Distances from the anode, in metres.
+
+        Returns
+        -------
+        Donors less acceptors at each, per cubic metre.
+        """
         if not callable(self.doping):
             return np.interp(positions, *self._doping_table())
         values = _finite('doping', self.doping(positions))
@@ -142,7 +196,17 @@ class DriftDiffusionModel:
         return np.broadcast_to(values, positions.shape)
 
     def cell_doping(self, nodes: np.ndarray) -> np.ndarray:
-        """The mean doping of each cell."""
+        """Average the doping profile over the cells of a mesh.
+
+        Parameters
+        ----------
+        nodes
+            The cells' boundaries, in metres.
+
+        Returns
+        -------
+        The mean of donors less acceptors in each cell, per cubic metre.
+        """
         if callable(self.doping):
             cuts = np.linspace(nodes[:-1], nodes[1:], _SAMPLES_PER_CELL, endpoint=False)
         else:
@@ -173,7 +237,7 @@ class DriftDiffusionModel:
         return table
 
 
-def _finite(name: str, values: Any) -> np.ndarray:
+def _finite(name: str, values: object) -> np.ndarray:
     try:
         array = np.array(values, float)
     except (TypeError, ValueError) as error:

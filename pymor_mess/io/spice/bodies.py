@@ -2,23 +2,22 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pymor_mess.circuits.values import expressions_in
 from pymor_mess.core.errors import InputError, NetlistError
 from pymor_mess.core.expressions import Value
-from pymor_mess.devices.groups import Device
-from pymor_mess.devices.passive import Capacitor, Inductor, Resistor
-from pymor_mess.io.spice.elements import Element, parse_element
-from pymor_mess.io.spice.fields import all_names, shortened, split_assignments
+from pymor_mess.devices.cards.fields import all_names, shortened, split_assignments
+from pymor_mess.devices.device import Device
+from pymor_mess.io.spice.elements import Element, ElementReader, ordinary_device
 from pymor_mess.io.spice.numbers import number_or_none
 from pymor_mess.io.spice.scopes import PARAMS_MARK, Scope
 
-_PASSIVE: dict[str, Any] = {'r': Resistor, 'c': Capacitor, 'l': Inductor}
-_USUAL_TERMINALS = dict.fromkeys('rclvid', 2) | {'q': 3} | dict.fromkeys('meg', 4)
-_PUNCTUATION = re.compile(r"""[(),={}'"]""")
+#: Shows that a card's words, split at blanks, are not simply its name and its nodes.
+_PUNCTUATION = re.compile(r"""[(),={}'"]| \[""")
 
 
 class Instance(NamedTuple):
@@ -32,7 +31,7 @@ class Instance(NamedTuple):
 
 
 @dataclass(eq=False)
-class Columns:
+class ElementColumns:
     """The elements of one kind. `nodes` lists those of one element after the other, as indices into the body's."""
 
     names: list[str] = field(default_factory=list)
@@ -41,14 +40,19 @@ class Columns:
     places: list[int] = field(default_factory=list)
 
 
+#: For the cards of one letter and number of nodes, what was made of each text after the nodes.
+_Known = dict[str, tuple[ElementColumns, Device]]
+
+
 class Body:
     """`nodes` numbers those that elements touch. `symbolic` has the ids of the devices that hold an expression."""
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
+        self._reader = ElementReader(scope)
         self._read(careful=False)
         names = chain(self.nodes, *(columns.names for columns in self.groups.values()))
-        if _PUNCTUATION.search(''.join(names)):  # rare, and far cheaper to find here than on each card
+        if _has_punctuation(names):  # rare, and far cheaper to find here than on each card
             self._read(careful=True)
         self._check_instance_names()
 
@@ -58,25 +62,29 @@ class Body:
     def _read(self, careful: bool) -> None:
         """The loop over millions of cards. Those that differ only in their name and nodes share one device."""
         self.nodes: dict[str, int] = {}
-        self.groups: dict[tuple[type[Device], int], Columns] = {}
+        self.groups: dict[tuple[type[Device], int], ElementColumns] = {}
         self.instances: list[Instance] = []
         self.symbolic: set[int] = set()
-        nodes, number = self.nodes, self.nodes.setdefault
-        by_letter: dict[str, tuple[int, dict[str, tuple[Columns, Device]]]] = {
-            letter: (terminals + 1, {}) for letter, terminals in _USUAL_TERMINALS.items()
-        }
+        self._known: dict[str, dict[int, _Known]] = {}
+        # For each letter, as its first card had them: the index of the word after the nodes, the cards that are
+        # known with that index, and the kind that a number there may stand for.
+        self._usual: dict[str, tuple[int, _Known, type[Device] | None]] = {}
+        usual = self._usual
+        nodes = self.nodes
+        number = nodes.setdefault
         for place, text in self.scope.elements:
             text = text.lower()
-            if (entry := by_letter.get(text[0])) is None:
-                self._parse(place, text, None)
+            if (entry := usual.get(text[0])) is None:
+                self._add_card(place, text)
                 continue
-            last, known = entry
+            last, known, plain = entry
             words = text.split(None, last)
-            if len(words) <= last or (careful and _PUNCTUATION.search(''.join(words[:last]))):
-                self._parse(place, text, None)
+            if len(words) <= last or (careful and _has_punctuation(words[:last])):
+                self._add_card(place, text)
                 continue
             if (found := known.get(words[last])) is None:
-                if (found := self._parse(place, text, words)) is None:
+                if plain is None or (found := self._from_number(plain, words[last])) is None:
+                    self._add_card(place, text)
                     continue
                 known[words[last]] = found
             columns, device = found
@@ -89,44 +97,63 @@ class Body:
             columns.devices.append(device)
             columns.places.append(place)
 
-    def _parse(self, place: int, text: str, words: list[str] | None) -> tuple[Columns, Device] | None:
-        """Add a card, or return its device if other cards with the same last of the `words` can share it."""
-        letter, deck = text[0], self.scope.deck
+    def _from_number(self, kind: type[Device], word: str) -> tuple[ElementColumns, Device] | None:
         try:
-            if words and letter in _PASSIVE and (value := number_or_none(words[3])) is not None:
-                kind = _PASSIVE[letter]
-                device = object.__new__(kind)  # five times as fast as kind(value); the class holds the defaults
-                object.__setattr__(device, kind.quantity, value)
-                return self._columns(kind, 2), device
-            deck.place = place
-            if letter == 'x':
+            value = number_or_none(word)
+        except InputError:  # reading the whole card gives the error its place
+            return None
+        device = None if value is None else kind.from_number(value)
+        return None if device is None else (self._columns(kind, 2), device)
+
+    def _add_card(self, place: int, text: str) -> None:
+        """Add a card that is not like a known one with its letter's usual number of nodes."""
+        for last, known in self._known.get(text[0], {}).items():
+            words = text.split(None, last)
+            if len(words) > last and words[last] in known and not _has_punctuation(words[:last]):
+                self._add(place, Element(words[0], words[1:last], known[words[last]][1]))
+                return
+        deck = self.scope.deck
+        deck.place = place
+        try:
+            if text[0] == 'x':
                 self.instances.append(self._instance(place, text))
-                return None
-            elements = parse_element(text, self.scope)
+                return
+            elements, is_shareable = self._reader.read(text)
         except NetlistError:
             raise
         except InputError as error:
             name = text.split(None, 1)[0]
             raise deck.places.error(place, f'{name if len(name) < 60 else shortened(name)}: {error}') from None
-        self.symbolic.update(id(device) for _, _, device in elements if any(expressions_in(device)))
-        _, nodes, device = elements[0]
-        own = len(elements) > 1 or hasattr(device, 'expression')  # these may hold the card's name or nodes
-        if words and not own and nodes == words[1:-1]:
-            return self._columns(type(device), len(nodes)), device
-        self._add(place, elements)
-        return None
+        for element in elements:
+            self._add(place, element)
+            if any(expressions_in(element.device)):
+                self.symbolic.add(id(element.device))
+        if is_shareable:
+            self._remember(text, elements[0])
 
-    def _add(self, place: int, elements: list[Element]) -> None:
-        for name, nodes, device in elements:
-            columns = self._columns(type(device), len(nodes))
-            columns.names.append(name)
-            columns.nodes += [self.nodes.setdefault(node, len(self.nodes)) for node in nodes]
-            columns.devices.append(device)
-            columns.places.append(place)
+    def _remember(self, text: str, element: Element) -> None:
+        """Let later cards share the element's device, if they have the same text after as many nodes."""
+        letter = text[0]
+        last = len(element.nodes) + 1
+        words = text.split(None, last)
+        if last < 3 or words[:-1] != [element.name, *element.nodes]:
+            return
+        known = self._known.setdefault(letter, {}).setdefault(last, {})
+        known[words[last]] = self._columns(type(element.device), len(element.nodes)), element.device
+        if letter not in self._usual:
+            self._usual[letter] = last, known, ordinary_device(letter) if last == 3 else None
 
-    def _columns(self, kind: type[Device], terminals: int) -> Columns:
+    def _add(self, place: int, element: Element) -> None:
+        name, nodes, device = element
+        columns = self._columns(type(device), len(nodes))
+        columns.names.append(name)
+        columns.nodes += [self.nodes.setdefault(node, len(self.nodes)) for node in nodes]
+        columns.devices.append(device)
+        columns.places.append(place)
+
+    def _columns(self, kind: type[Device], terminals: int) -> ElementColumns:
         if (columns := self.groups.get((kind, terminals))) is None:
-            columns = self.groups[kind, terminals] = Columns()
+            columns = self.groups[kind, terminals] = ElementColumns()
         return columns
 
     def _instance(self, place: int, text: str) -> Instance:
@@ -152,3 +179,7 @@ class Body:
             if count > 1:
                 place = [instance.place for instance in self.instances if instance.name == name][1]
                 raise self.scope.deck.places.error(place, f'there are two elements named {name}')
+
+
+def _has_punctuation(names: Iterable[str]) -> bool:
+    return _PUNCTUATION.search(' '.join(['', *names])) is not None

@@ -2,17 +2,19 @@
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.mna.analyses import Sweep, Transient
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value, evaluate, symbols_of
+from pymor_mess.devices.cards.fields import shortened, split_assignments, split_values
 from pymor_mess.devices.passive import Capacitor, Resistor
-from pymor_mess.io.spice.fields import shortened, split_assignments, split_values
 from pymor_mess.io.spice.parameters import Parameters
 from pymor_mess.io.spice.printed import PrintedSignals
 from pymor_mess.io.spice.scopes import Deck
+
+Analysis = TypeVar('Analysis', Transient, Sweep)
 
 #: Other analyses, measurements and formatting: none changes the circuit.
 _PASSED_OVER = frozenset(
@@ -86,7 +88,7 @@ class Controls:
         elif keyword != '.op' and keyword.partition('/')[0] not in _PRINTING:
             raise InputError('this card is not supported')
 
-    def _first(self, old: Any, new: Any, keyword: str) -> Any:
+    def _first(self, old: Analysis | None, new: Analysis, keyword: str) -> Analysis:
         if old is not None and old != new:
             self._deck.notes.passed_over(f'a second {keyword}', self._deck.place)
         return new if old is None else old

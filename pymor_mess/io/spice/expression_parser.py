@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import MAX_SIZE, Value, apply, symbol
-from pymor_mess.devices.behavioural import is_behavioural
+from pymor_mess.devices.cards.fields import NAME, shortened
+from pymor_mess.devices.expression_stamps import is_behavioural
 from pymor_mess.io.spice import functions
-from pymor_mess.io.spice.fields import NAME, shortened
 from pymor_mess.io.spice.numbers import NUMBER, number_or_none, parse_number
 
 MAX_BRACKETS = 100

@@ -6,20 +6,23 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.mna.probes import GROUND_NAMES, flat_name
+from pymor_mess.circuits.flat import GROUND_NAMES, flat_name
+from pymor_mess.circuits.references import renamed
 from pymor_mess.circuits.values import expressions_in, map_expressions
 from pymor_mess.core import limits
 from pymor_mess.core.errors import InputError
-from pymor_mess.core.expressions import Expression, Value, substitute, symbol, symbols_of
-from pymor_mess.devices.groups import Device, Group
-from pymor_mess.devices.spice_names import multiplied
-from pymor_mess.io.spice.bodies import Body, Columns, Instance
-from pymor_mess.io.spice.fields import NAME, shortened, split_values
+from pymor_mess.core.expressions import Value, substitute, symbols_of
+from pymor_mess.devices.cards.fields import NAME, shortened, split_values
+from pymor_mess.devices.cards.model import DeviceModel
+from pymor_mess.devices.device import Device
+from pymor_mess.devices.registry import kind_of
+from pymor_mess.devices.stamping.groups import Group
+from pymor_mess.io.spice.bodies import Body, ElementColumns, Instance
 from pymor_mess.io.spice.parameters import Parameters
 from pymor_mess.io.spice.scopes import Deck, Scope
 
@@ -44,6 +47,17 @@ class _Batch:
         if (pin := self.scope.pin_numbers.get(local)) is not None:
             return [nodes[pin] for nodes in self.pins]
         return [prefix + local for prefix in self.prefixes]
+
+    def node_name(self, instance: int, local: str) -> str:
+        """The flat name of a node in one instance."""
+        alone = _Batch(self.scope, self.prefixes[instance : instance + 1], self.pins[instance : instance + 1], {})
+        return alone.node_names(local)[0]
+
+    def bindings_for(self, model: DeviceModel) -> Mapping[str, Value]:
+        """A model sees the parameters of where it is defined, not of where it is used."""
+        if any(model is built for built in self.scope.built_models.values()):
+            return self.bindings
+        return {} if self.outer is None else self.outer.bindings_for(model)
 
 
 class Flattener:
@@ -103,7 +117,7 @@ class Flattener:
         for place, keyword, text in batch.scope.voltages:
             with self._deck.places.at(place, keyword):
                 self._read_voltages(batch, place, keyword, text)
-        alike: dict[tuple[Any, ...], list[Instance]] = defaultdict(list)
+        alike: dict[tuple, list[Instance]] = defaultdict(list)
         for instance in body.instances:
             alike[instance.scope, instance.parameters].append(instance)
         for instances in alike.values():
@@ -131,40 +145,39 @@ class Flattener:
         factor = substitute(factor, bindings)
         return _Batch(scope, prefixes, pins, bindings, batch.multiplier * factor, batch)
 
-    def _devices(self, batch: _Batch, body: Body, columns: Columns) -> list[Device]:
+    def _devices(self, batch: _Batch, body: Body, columns: ElementColumns) -> list[Device]:
         """The devices of one instance after the other."""
-        devices: list[Any] = columns.devices
+        devices = columns.devices
         if body.symbolic or batch.multiplier != 1:
             bound: dict[int, Device] = {}
             for name, device, place in zip(columns.names, devices, columns.places, strict=True):
-                if id(device) not in bound:
-                    if id(device) in body.symbolic or batch.multiplier != 1:
-                        with self._deck.places.at(place, batch.prefixes[0] + name):
-                            bound[id(device)] = self._bound(batch, device)
-                    else:
-                        bound[id(device)] = device
-            devices = [bound[id(device)] for device in devices]
-        if batch.outer is None or not any(hasattr(devices[0], key) for key in ('control', 'inductors', 'expression')):
+                if id(device) not in bound and (id(device) in body.symbolic or batch.multiplier != 1):
+                    with self._deck.places.at(place, batch.prefixes[0] + name):
+                        bound[id(device)] = self._bound(batch, device)
+            devices = [bound.get(id(device), device) for device in devices]
+        kind = kind_of(type(devices[0]))
+        if batch.outer is None or not (kind.references or kind.expressions):
             return devices * len(batch.prefixes)
         return [
-            device for row in zip(*(_localised(batch, device) for device in devices), strict=True) for device in row
+            renamed(device, element=prefix.__add__, node=partial(batch.node_name, instance))
+            for instance, prefix in enumerate(batch.prefixes)
+            for device in devices
         ]
 
-    def _bound(self, batch: _Batch, device: Any) -> Device:
-        model = getattr(device, 'model', None)
+    def _bound(self, batch: _Batch, device: Device) -> Device:
+        """The device with the parameters and the multiplier of the batch's instances."""
+        kind = kind_of(type(device))
         if batch.bindings:
-            device = map_expressions(device, lambda value: substitute(value, batch.bindings))
-            if model is not None and device.model is not model:  # a model sees the parameters of where it is defined
-                owner: _Batch | None = batch
-                while owner is not None and not any(model is built for built in owner.scope.built_models.values()):
-                    owner = owner.outer
-                bindings = {} if owner is None else owner.bindings
-                device = replace(device, model=map_expressions(model, lambda value: substitute(value, bindings)))
+            model = kind.model_of(device)
+            device = map_expressions(device, partial(substitute, bindings=batch.bindings))
+            if model is not None and kind.model_of(device) is not model:
+                model = map_expressions(model, partial(substitute, bindings=batch.bindings_for(model)))
+                device = replace(device, model=model)
         if batch.multiplier != 1:
-            if hasattr(device, 'control'):
+            if kind.senses:
                 remark = f'F and H in {batch.scope.name} sense the current of all M copies together, as in ngspice'
                 self._deck.notes.remark(remark, batch.scope.place)
-            device = multiplied(device, batch.multiplier)
+            device = device.in_parallel(batch.multiplier)
         self._parameters.require(symbols_of(*expressions_in(device)))
         return device
 
@@ -180,19 +193,3 @@ class Flattener:
             value = substitute(batch.scope.value(word), batch.bindings)
             self._parameters.require(symbols_of(value))
             self._voltages += [(place, keyword, name, value) for name in batch.node_names(node.strip('"'))]
-
-
-def _localised(batch: _Batch, device: Any) -> list[Device]:
-    """For each instance, the device with the flat names of the elements and nodes that it refers to."""
-    if hasattr(device, 'control'):
-        return [replace(device, control=prefix + device.control) for prefix in batch.prefixes]
-    if hasattr(device, 'inductors'):
-        return [replace(device, inductors=tuple(p + name for name in device.inductors)) for p in batch.prefixes]
-    renamed: list[dict[str, Expression]] = [{} for _ in batch.prefixes]
-    for signal in symbols_of(device.expression):
-        if signal.endswith(')'):
-            kind, local = signal[0], signal[2:-1]
-            names = batch.node_names(local) if kind == 'v' else [prefix + local for prefix in batch.prefixes]
-            for bindings, name in zip(renamed, names, strict=True):
-                bindings[signal] = symbol(f'{kind}({name})')
-    return [replace(device, expression=substitute(device.expression, bindings)) for bindings in renamed]

@@ -5,8 +5,8 @@ from functools import reduce
 
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import OPERATIONS, Value, apply
-from pymor_mess.devices.behavioural import is_behavioural
-from pymor_mess.io.spice.tables import table
+from pymor_mess.devices.cards.tables import pairs, table
+from pymor_mess.devices.expression_stamps import is_behavioural
 
 _ALIASES = {'log': 'ln', 'sgn': 'sign', 'arctan': 'atan', 'ternary_fcn': 'if'}
 _RANDOM = ('agauss', 'gauss', 'aunif', 'unif', 'rand', 'random', 'white', 'flat', 'mc')
@@ -31,12 +31,6 @@ def call(name: str, arguments: Sequence[Value]) -> Value:
     if name not in OPERATIONS:
         raise InputError(f'unknown function {name!r}')
     return apply(name, *arguments)
-
-
-def pairs(values: Sequence[Value], what: str) -> list[tuple[Value, Value]]:
-    if len(values) % 2 or not values:
-        raise InputError(f'{what} needs pairs of values, got {len(values)} value(s)')
-    return list(zip(values[::2], values[1::2], strict=True))
 
 
 def power_of_magnitude(base: Value, exponent: Value) -> Value:

@@ -1,16 +1,16 @@
 """`.model` cards."""
 
 import re
-from pathlib import Path
-from typing import Any
+from functools import partial
 
-from pymor_mess.core.checks import abridged
+from pymor_mess.core import limits
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
-from pymor_mess.devices.drift_diffusion.model import DriftDiffusionModel
-from pymor_mess.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
-from pymor_mess.devices.spice_names import IGNORED_PARAMETERS, model_from_card
-from pymor_mess.io.spice.fields import shortened, split_assignments, split_words, take_names
+from pymor_mess.devices.cards.fields import shortened, split_assignments, split_words, take_names
+from pymor_mess.devices.cards.model import DeviceModel, ModelCard
+from pymor_mess.devices.cards.parameters import IGNORED_PARAMETERS
+from pymor_mess.devices.registry import model_class_for
+from pymor_mess.io.rom.file import load_rom
 from pymor_mess.io.spice.numbers import number_or_none
 from pymor_mess.io.spice.scopes import Scope
 from pymor_mess.io.spice.text_files import find_file
@@ -21,53 +21,64 @@ _KIND_OF = re.compile(r'ako\s*:')
 _TOLERANCE = re.compile(r'(?<!\S)(?:dev|lot)(?:/\w+)*[\s=]+[\d.]+%?(?![^\s)])')
 
 
-def find_model(scope: Scope, name: str) -> Any:
+def find_model(scope: Scope, name: str) -> DeviceModel:
     """The model that `name` means in `scope`. It is built on first use, so unused models are never refused."""
     owner = scope.owner_of_model(name)
     if owner is None:
         raise scope.deck.undefined('model', name)
     if name not in owner.built_models:
-        with scope.deck.places.at(owner.models[name][0], f'model {name}'):
-            owner.built_models[name] = _build(owner, name)
+        owner.built_models[name] = _build(owner, name)
     return owner.built_models[name]
 
 
-def _build(scope: Scope, name: str) -> Any:
-    place, spelled = scope.models[name]
-    if re.match(r'dd\b', spelled, re.IGNORECASE) and (file := _FILE.search(spelled)):
-        rest = spelled[2 : file.start()] + spelled[file.end() :]
-        return _saved_device(
-            file[1].strip('"\''), _assignments(rest.lower()), scope.deck.places.locate(place)[0].parent, scope
-        )
-    kind, texts = _card(scope, name, ())
-    if kind == 'dd':
-        return DriftDiffusionModel.from_card({key: scope.value(text) for key, text in texts.items()})
-    return model_from_card(kind, {key: _value(scope, key, text) for key, text in texts.items()})
+def _build(scope: Scope, name: str) -> DeviceModel:
+    is_binned = name not in scope.models
+    names = scope.model_bins[name] if is_binned else [name]
+    cards = [_read_card(scope, each) for each in names]
+    with scope.deck.places.at(scope.models[names[0]][0], f'model {name}'):
+        cls = model_class_for(cards[0])
+        if not is_binned:
+            return cls.from_card(cards[0])
+        if not all(card.type == cards[0].type and cls.accepts(card) for card in cards):
+            raise InputError('its bins differ in their type or level')
+        return cls.from_bins(cards)
 
 
-def _saved_device(name: str, others: dict[str, str], folder: Path, scope: Scope) -> ReducedDriftDiffusionDiode:
-    from pymor_mess.io.rom.file import load_rom  # io/ is built on circuits/
+def _read_card(scope: Scope, name: str) -> ModelCard:
+    place = scope.models[name][0]
+    with scope.deck.places.at(place, f'model {name}'):
+        model_type, texts = _type_and_texts(scope, name, ())
+        parameters = {key: _value(scope, key, text) for key, text in texts.items()}
+    return ModelCard(model_type, parameters, texts, partial(_load_saved, scope, place))
 
-    element = others.pop('element', None)
-    if others:
-        raise InputError(f'a DD model from a FILE takes only ELEMENT, got {abridged(others).upper()}')
-    if (path := find_file(name, [folder], scope.remark)) is None:
+
+def _load_saved(scope: Scope, place: int, name: str) -> object:
+    folder = scope.deck.places.locate(place)[0].parent
+    path = find_file(name, [folder], partial(scope.deck.notes.remark, place=place))
+    if path is None:
         raise InputError(f'cannot find the saved model {name}')
-    return ReducedDriftDiffusionDiode.of(load_rom(path), element)
+    return load_rom(path)
 
 
-def _card(scope: Scope, name: str, derived: tuple[str, ...]) -> tuple[str, dict[str, str]]:
-    """The kind of a model and the texts of its parameters, with those that it inherits by PSpice's `AKO:`."""
+def _type_and_texts(scope: Scope, name: str, derived: tuple[str, ...]) -> tuple[str, dict[str, str]]:
+    """The type of a model and the texts of its parameters, with those that it inherits by PSpice's `AKO:`."""
     owner = scope.owner_of_model(name)
-    if owner is None or name in derived or len(derived) > 100:
+    if owner is None or name not in owner.models or name in derived or len(derived) > limits.MAX_NESTING:
         raise scope.deck.undefined('model', name)
-    text, kind, inherited = owner.models[name][1].lower(), '', dict[str, str]()
+    spelled = owner.models[name][1]
+    file = _FILE.search(spelled)  # its name keeps its case
+    text = _FILE.sub(' ', spelled).lower()
+    model_type = ''
+    texts: dict[str, str] = {}
     if match := _KIND_OF.match(text):
         (base,), text = take_names(text[match.end() :], 1, 'a model after AKO:')
-        kind, inherited = _card(owner, base, (*derived, name))
-    if not kind or re.match(rf'{re.escape(kind)}\b(?!\s*=)', text):
-        (kind,), text = take_names(text, 1, "the model's type")
-    return kind, inherited | _assignments(_TOLERANCE.sub(' ', text))
+        model_type, texts = _type_and_texts(owner, base, (*derived, name))
+    if not model_type or re.match(rf'{re.escape(model_type)}\b(?!\s*=)', text):
+        (model_type,), text = take_names(text, 1, "the model's type")
+    texts |= _assignments(_TOLERANCE.sub(' ', text))
+    if file:
+        texts['file'] = file[1].strip('"\'')
+    return model_type, texts
 
 
 def _assignments(text: str) -> dict[str, str]:
@@ -86,13 +97,13 @@ def _closed(text: str) -> str:
 
 
 def _value(scope: Scope, name: str, text: str) -> Value | str:
-    if name in IGNORED_PARAMETERS:
+    if name == 'file':
         return text
-    if (number := number_or_none(text)) is not None:
-        return number
     try:
-        return scope.value(text)
+        number = number_or_none(text)
+        return scope.value(text) if number is None else number
     except InputError as error:
-        if re.fullmatch(r'[\w.]+', text):  # a word, such as a maker's name
+        is_word = re.fullmatch(r'[\w.]+', text)  # such as a maker's name
+        if is_word or name in IGNORED_PARAMETERS:
             return text
         raise InputError(f'{name}: {error}') from None

@@ -14,7 +14,27 @@ def read_port_model(
     """Read a `.subckt` of R, L, C and K elements as an `LTIModel` whose transfer function is its scattering matrix.
 
     Each pin and each global node is a port against ground. In a part that does not touch node 0, the pin with the most
-    elements serves as ground instead. `values` are new values for parameters; `impedance` is the reference in ohms.
+    elements serves as ground instead.
+
+    Parameters
+    ----------
+    path
+        The netlist or library.
+    name
+        The subcircuit's name.
+    values
+        New values for parameters, under the names that `Circuit.with_values` takes.
+    impedance
+        The reference impedance of all ports, in ohms.
+
+    Returns
+    -------
+    The model, which knows the names of its pins.
+
+    Raises
+    ------
+    InputError
+        If there is no such subcircuit, it has no port, or an element of it is active or nonlinear.
     """
     found = read_subcircuit(path, name)
     circuit = with_shorts(found.circuit.with_values(values) if values else found.circuit)

@@ -1,10 +1,12 @@
 """`.print`, `.plot`, `.probe` and `.save` cards. What they ask for never stops a deck from being simulated."""
 
 import re
+from functools import cached_property
 
 from pymor_mess.circuits.circuit import Circuit
-from pymor_mess.circuits.mna.probes import GROUND_NAMES, TERMINALS, flat_name, normalise_probe, top_level_voltages
-from pymor_mess.io.spice.fields import NAME
+from pymor_mess.circuits.flat import GROUND_NAMES, flat_name
+from pymor_mess.circuits.mna.probes import normalise_probe, top_level_voltages
+from pymor_mess.devices.cards.fields import NAME
 from pymor_mess.io.spice.notes import Notes
 
 _ANALYSES = {'tran': 'tran', 'tr': 'tran', 'ac': 'ac', 'op': 'op', 'dc': 'op'}
@@ -52,12 +54,21 @@ class PrintedSignals:
             known = all(node in circuit.nodes or node in GROUND_NAMES for node in nodes)
             return [f'v({",".join(filter(None, (first, second)))})'] if known else []
         element = flat_name(first, circuit)
-        letter = element.rpartition('.')[2][:1]
-        if kind[0] != 'i' or second or element not in circuit or letter == 'k':
+        if kind[0] != 'i' or second or element not in circuit:
             return []
-        if letter in TERMINALS:
-            return [normalise_probe(match[0])] if kind[1:] in tuple(TERMINALS[letter]) else []
+        if element in self._pins:
+            return [normalise_probe(match[0])] if kind[1:] in self._pins[element] else []
         return [f'i({first})'] if kind[1:] in _PARTS else []
+
+    @cached_property
+    def _pins(self) -> dict[str, tuple[str, ...]]:
+        """The pins of the elements that have no current `i(name)`."""
+        return {
+            name: group.declared.pins[: len(group.nodes)]
+            for group in self._circuit.groups()
+            if group.declared.pins or not len(group.nodes)
+            for name in group.names
+        }
 
 
 def _unless_plot_limits(match: re.Match[str]) -> str:

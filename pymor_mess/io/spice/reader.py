@@ -30,8 +30,23 @@ def read_netlist(path: str | Path) -> Circuit:
     Subcircuits are flattened: node `n` of instance `x2` within `x1` is `x1.x2.n`. Top-level parameters stay symbolic,
     so that `Circuit.to_model` can set or vary them.
 
-    Raises `NetlistError`, with file and line, for what is not valid or not supported. Cards that do not change the
-    circuit are passed over with one `NetlistWarning`.
+    Cards that do not change the circuit are passed over with one `NetlistWarning`.
+
+    Parameters
+    ----------
+    path
+        The netlist's file.
+
+    Returns
+    -------
+    The circuit, with the netlist's parameters, analyses and probes.
+
+    Raises
+    ------
+    NetlistError
+        With file and line, for what is not valid or not supported.
+    InputError
+        If the file cannot be read.
     """
     with without_garbage_collection():
         circuit, deck, parameters = _open(Path(path))

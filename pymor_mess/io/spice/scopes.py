@@ -5,19 +5,19 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any
 
+from pymor_mess.circuits.flat import GROUND_NAMES
 from pymor_mess.circuits.mna.analyses import Transient
-from pymor_mess.circuits.mna.probes import GROUND_NAMES
 from pymor_mess.circuits.places import Places
 from pymor_mess.core import limits
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value, symbol
-from pymor_mess.devices.behavioural import is_behavioural
+from pymor_mess.devices.cards.fields import all_names, shortened, split_assignments, take_names
+from pymor_mess.devices.cards.model import DeviceModel
+from pymor_mess.devices.expression_stamps import is_behavioural
 from pymor_mess.io.spice.cards import Card, CardReader
 from pymor_mess.io.spice.expression_parser import Function, parse_expression
-from pymor_mess.io.spice.fields import all_names, shortened, split_assignments, take_names
 from pymor_mess.io.spice.notes import Notes
 
 PARAMS_MARK = re.compile(r'(?<!\S)params?\s*:', re.IGNORECASE)
@@ -75,7 +75,7 @@ class Deck:
             self._define(scope, place, text if '=' in text else '='.join(text.split(None, 1)))
         elif keyword == '.model':
             (name,), rest = take_names(spelled, 1, "the model's name")
-            self._keep_first(scope.models, name.lower(), (place, rest), 'model', place)
+            self._add_model(scope, name.lower(), (place, rest))
         elif keyword == '.global':
             self.global_nodes.update(all_names(text))
         elif keyword in ('.ic', '.dcvolt', '.nodeset'):
@@ -98,6 +98,12 @@ class Deck:
         self._keep_first(parent.subcircuits, scope.name.lower(), scope, 'subcircuit', place)
         return scope
 
+    def _add_model(self, scope: Scope, name: str, card: Card) -> None:
+        binned, _, number = name.rpartition('.')
+        if binned and number.isdigit() and name not in scope.models:
+            scope.model_bins.setdefault(binned, []).append(name)
+        self._keep_first(scope.models, name, card, 'model', card[0])
+
     def _define(self, scope: Scope, place: int, text: str) -> None:
         head, assignments = split_assignments(text)
         if head:
@@ -105,7 +111,7 @@ class Deck:
         scope.parameters.update((name, (place, value)) for name, value in assignments.items())
         self.parameter_names.update(assignments)
 
-    def _keep_first(self, definitions: dict[str, Any], name: str, definition: Any, what: str, place: int) -> None:
+    def _keep_first(self, definitions: dict, name: str, definition: object, what: str, place: int) -> None:
         if definitions.setdefault(name, definition) is not definition:
             self.notes.passed_over(f'a second definition of the {what} {name}', place)
 
@@ -120,7 +126,9 @@ class Scope:
         self.parameters: dict[str, Card] = {}
         self.functions: dict[str, Function] = {}
         self.models: dict[str, Card] = {}
-        self.built_models: dict[str, Any] = {}
+        #: The names of the models `name.1`, `name.2` and so on, under `name`.
+        self.model_bins: dict[str, list[str]] = {}
+        self.built_models: dict[str, DeviceModel] = {}
         self.subcircuits: dict[str, Scope] = {}
         self.voltages: list[tuple[int, str, str]] = []
 
@@ -137,7 +145,9 @@ class Scope:
         raise self.deck.undefined('subcircuit', name)
 
     def owner_of_model(self, name: str) -> Scope | None:
-        return next((scope for scope in self.outwards() if name in scope.models), None)
+        if name in self.models or name in self.model_bins:
+            return self
+        return None if self.parent is None else self.parent.owner_of_model(name)
 
     def expression(self, text: str) -> Value:
         """Parse a text that may name voltages, currents and the time."""

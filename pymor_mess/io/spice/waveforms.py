@@ -1,39 +1,22 @@
-"""The values of independent sources: `DC 1 AC 1 PULSE(0 1 1n)`."""
+"""Waveforms in the light of a transient, whose step and end give their defaults."""
 
-import math
-import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from itertools import accumulate, pairwise
-from typing import Any
 
 from pymor_mess.circuits.mna.analyses import DEFAULT_INTERVALS, Transient
-from pymor_mess.core import limits
 from pymor_mess.core.errors import InputError, NetlistWarning
-from pymor_mess.core.expressions import Expression, Value, apply, symbols_of
-from pymor_mess.core.waveforms import Constant, Exponential, FrequencyModulated, PiecewiseLinear, Pulse, Sine, Waveform
+from pymor_mess.core.waveforms import Waveform
+from pymor_mess.devices.cards.element import TimeSpan
+from pymor_mess.devices.cards.fields import shortened
+from pymor_mess.devices.cards.waveforms import parse_source, unless_zero
 from pymor_mess.io.spice.expression_parser import parse_expression
-from pymor_mess.io.spice.fields import shortened, split_assignments, split_values, split_words
-from pymor_mess.io.spice.functions import pairs
 
-#: The least and the most values after each keyword.
-_COUNTS = {
-    'dc': (0, 1),
-    'ac': (0, 2),
-    'distof1': (0, 2),
-    'distof2': (0, 2),
-    'pulse': (2, 8),
-    'sin': (2, 7),
-    'exp': (2, 6),
-    'sffm': (2, 7),
-    'pwl': (2, math.inf),
-}
-_UNSUPPORTED = ('am', 'trnoise', 'trrandom', 'pat', 'external', 'file', 'repeat', 'wavefile', 'portnum', 'pl')
-_KEYWORDS = frozenset({*_COUNTS, 'sine', *_UNSUPPORTED})
-_EQUALS_SIGN = re.compile(r'\b(dc|ac|pulse|sine?|exp|sffm|pwl)\s*=')
-_KEYWORD = re.compile(rf"""(?<![^\s),])({'|'.join(_COUNTS)}|sine)(?=[\s(,])(?![^{{]*}})""")
-_FOR_EVER = 1e300
+
+def time_span(transient: Transient | None) -> TimeSpan | None:
+    """The step and the end of a transient, with the default for a step of 0."""
+    if transient is None:
+        return None
+    return TimeSpan(unless_zero(transient.step, transient.stop / DEFAULT_INTERVALS), transient.stop)
 
 
 def parse_waveform(text: str, stop: float | None = None, step: float = 0.0) -> Waveform:
@@ -41,129 +24,9 @@ def parse_waveform(text: str, stop: float | None = None, step: float = 0.0) -> W
 
     SPICE takes the settings that are left out from the `stop` time and the `step` of the transient.
     """
-    transient = None if stop is None else Transient(stop, step)
-    fields, others = parse_source(
-        text.lower(), parse_expression, transient, partial(warnings.warn, category=NetlistWarning)
-    )
+    span = None if stop is None else time_span(Transient(stop, step))
+    remark = partial(warnings.warn, category=NetlistWarning)
+    fields, others = parse_source(text.lower(), parse_expression, span, remark)
     if others or not text.strip():
         raise InputError(f'{shortened(text)} is not a waveform')
     return fields['waveform']
-
-
-def parse_source(
-    text: str, value: Callable[[str], Value], transient: Transient | None, remark: Callable[[str], None]
-) -> tuple[dict[str, Any], dict[str, str]]:
-    """The fields of an `IndependentSource`, and the assignments that have no meaning for its waveform."""
-    if '=' in text:
-        text = _EQUALS_SIGN.sub(r'\1 ', text)
-        if '{' not in text and "'" not in text:  # R= and TD= may stand within the parentheses of PWL
-            text = text.replace('(', ' ').replace(')', ' ')
-    head, assignments = split_assignments(text)
-    parts = _by_keyword(_words(head, remark), assignments)
-    fields: dict[str, Any] = {}
-    if (ac := parts.pop('ac', None)) is not None:
-        fields.update(zip(('ac_magnitude', 'ac_phase'), [value(word) for word in ac] or [1.0], strict=False))
-    dc = value(words[0]) if (words := parts.pop('dc', None)) else None
-    if len(parts) > 1:
-        raise InputError(f'a source has one waveform, got {" and ".join(map(str.upper, parts))}')
-    if not parts:
-        return fields | {'waveform': Constant(0.0 if dc is None else dc)}, assignments
-    kind, words = parts.popitem()
-    values = [value(word) for word in words]
-    if kind == 'pulse' and values[5:6] == [0]:
-        remark('a PULSE of width 0 stays high, as in ngspice; give a triangle a tiny width')
-    if kind == 'pwl':
-        settings: dict[str, Value] = {key: value(assignments.pop(key)) for key in ('r', 'td') if key in assignments}
-        waveform = _piecewise_linear(words, values, settings, transient)
-    else:
-        waveform = _with_defaults(kind, values, transient)
-    return fields | {'waveform': waveform, 'dc': dc}, assignments
-
-
-def _words(text: str, remark: Callable[[str], None]) -> list[str]:
-    if ',' in text:
-        pieces = ['dc', *_KEYWORD.split(text)]
-        for keyword, values in zip(pieces[::2], pieces[1::2], strict=True):
-            split_values(values, remark, paired=keyword == 'pwl')
-    return split_words(text)
-
-
-def _by_keyword(words: Sequence[str], assignments: Mapping[str, str]) -> dict[str, list[str]]:
-    parts: dict[str, list[str]] = {'dc': []}
-    current = parts['dc']
-    for word in words:
-        if word in ('tran', '""'):
-            continue
-        if word not in _KEYWORDS:
-            current.append(word)
-        elif word in _UNSUPPORTED:
-            raise InputError(f'{word.upper()} is not supported in a source')
-        else:
-            current = parts.setdefault('sin' if word == 'sine' else word, [])
-    if unsupported := [key for key in assignments if key in _UNSUPPORTED]:
-        raise InputError(f'{unsupported[0].upper()} is not supported in a source')
-    parts = {keyword: values for keyword, values in parts.items() if values or keyword == 'ac'}  # LTspice writes SINE()
-    for keyword, values in parts.items():
-        least, most = _COUNTS[keyword]
-        if not least <= len(values) <= most:
-            wanted = f'at least {least}' if len(values) < least else f'at most {most}'
-            raise InputError(f'{keyword.upper()} takes {wanted} value(s), got {shortened(" ".join(values))}')
-    parts.pop('distof1', None)
-    parts.pop('distof2', None)
-    return parts
-
-
-def _unless_zero(value: Value, default: Value) -> Value:
-    """SPICE reads a 0 as a setting left out."""
-    if isinstance(value, Expression):
-        return apply('if', value, value, default)
-    return value or default
-
-
-def _with_defaults(kind: str, values: list[Value], transient: Transient | None) -> Waveform:
-    first, second, a, b, c, d, e, f = values + [0.0] * (8 - len(values))
-    step: Value = 0.0
-    once: Value = 0.0
-    if transient is not None:
-        step, once = _unless_zero(transient.step, transient.stop / DEFAULT_INTERVALS), 1 / transient.stop
-    if kind == 'pulse':
-        return Pulse(first, second, a, _unless_zero(b, step), _unless_zero(c, step), _unless_zero(d, _FOR_EVER), e, f)
-    if kind == 'sin':
-        if e != 0:
-            raise InputError('SIN with a number of cycles is not supported')
-        return Sine(first, second, _unless_zero(a, once), b, c, d)
-    if kind == 'sffm':
-        return FrequencyModulated(first, second, _unless_zero(a, once), b, _unless_zero(c, once), d, e)
-    step = step or 1 / _FOR_EVER
-    delay = _unless_zero(a, step)
-    return Exponential(
-        first, second, delay, _unless_zero(b, step), _unless_zero(c, delay + step), _unless_zero(d, step)
-    )
-
-
-def _piecewise_linear(
-    words: Sequence[str], values: list[Value], settings: Mapping[str, Value], transient: Transient | None
-) -> Waveform:
-    times: Any
-    times, levels = map(list, zip(*pairs(values, 'PWL'), strict=True))
-    relative = [word[0] == '+' for word in words[::2]]
-    if any(relative[1:]) and (symbols_of(*times) or any(b <= a for a, b in pairwise(times))):  # LTspice's +1m
-        steps = zip(relative, times, strict=True)
-        times = list(accumulate(steps, lambda t, step: t + step[1] if step[0] else step[1], initial=0.0))[1:]
-    delay, start = settings.get('td', 0.0), settings.get('r', -1.0)
-    if start != -1 and transient is not None:
-        if symbols_of(*times, start, delay, transient.stop):
-            raise InputError('a repeated PWL needs numbers, not parameters, for its times and for the end of .tran')
-        if start not in times[:-1]:
-            raise InputError(f'R={start} of PWL must be one of its times before the last')
-        first, period = times.index(start), times[-1] - start
-        if period <= 0:
-            raise InputError(f'PWL cannot repeat from {start} to {times[-1]}')
-        repeats = max((transient.stop - delay - times[-1]) / period, 0)
-        limits.check_limit('points of a repeated PWL', repeats * (len(times) - first), limits.MAX_POINTS // 10)
-        first += levels[first] == levels[-1]
-        cycle = times[first:]
-        levels += levels[first:] * math.ceil(repeats)
-        times += [t + k * period for k in range(1, math.ceil(repeats) + 1) for t in cycle]
-        times = list(accumulate(times, max))  # round-off at the seams
-    return PiecewiseLinear(tuple(times if delay == 0 else (t + delay for t in times)), tuple(levels))

@@ -9,12 +9,12 @@ import scipy.sparse as sps
 
 from pymor_mess.algorithms.basis import orthonormal_extension
 from pymor_mess.core.errors import InputError
-from pymor_mess.devices.assembly import Assembler, Options
 from pymor_mess.devices.drift_diffusion.equilibrium import biased_states
 from pymor_mess.devices.drift_diffusion.fem import Discretisation
 from pymor_mess.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
 from pymor_mess.devices.drift_diffusion.tensors import Tensors, flux_coefficients
-from pymor_mess.devices.groups import GROUND
+from pymor_mess.devices.stamping.assembler import Assembler, Options
+from pymor_mess.devices.stamping.groups import GROUND
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.operators.banks import Devices
 from pymor_mess.operators.device import DeviceOperator

@@ -10,8 +10,8 @@ from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.checks import chosen_name
 from pymor_mess.core.errors import InputError
 from pymor_mess.devices.drift_diffusion.fem import DRIFT_DIFFUSION_CELL, Discretisation, unknown_name
-from pymor_mess.devices.groups import GROUND
 from pymor_mess.devices.junction import ELEMENTARY_CHARGE
+from pymor_mess.devices.stamping.groups import GROUND
 from pymor_mess.models.dae import DAEModel
 
 

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 import pytest
-from decks import elements_of, read_quietly
+from decks import elements_of, model_from_card, read_quietly
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -19,8 +19,7 @@ from pymor_mess.devices import behavioural, controlled, passive, sources
 from pymor_mess.devices.bjt import BJT
 from pymor_mess.devices.diode import Diode
 from pymor_mess.devices.mosfet import MOSFET
-from pymor_mess.devices.spice_names import model_from_card
-from pymor_mess.io.spice.netlist_file import write_netlist
+from pymor_mess.io.spice.writer import write_netlist
 
 from support import DATA
 

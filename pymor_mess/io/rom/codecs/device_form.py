@@ -1,18 +1,16 @@
 """Codecs for `DAEModel`s in device form."""
 
-import importlib
-import pkgutil
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
 
-from pymor_mess import devices
 from pymor_mess.core import waveforms
 from pymor_mess.core.affine import Affine
 from pymor_mess.core.arrays import Matrix
 from pymor_mess.core.errors import ModelFileError
 from pymor_mess.core.expressions import Expression, Value, apply, symbol
+from pymor_mess.devices.builtin import load_builtin_devices
 from pymor_mess.io.rom.checks import check_array
 from pymor_mess.io.rom.codecs import register
 from pymor_mess.io.sparse_indices import check_compressed, check_sparse_shape
@@ -48,9 +46,8 @@ def _expression(operation: str, arguments: tuple[Any, ...]) -> Value:
 
 
 def _law(name: str) -> DeviceLaw:
-    for module in pkgutil.walk_packages(devices.__path__, f'{devices.__name__}.'):
-        if name not in LAWS:
-            importlib.import_module(module.name)
+    if name not in LAWS:
+        load_builtin_devices()
     if name not in LAWS:
         raise ModelFileError(f'the device law {name!r} is not known: import the module that defines it first')
     return LAWS[name]

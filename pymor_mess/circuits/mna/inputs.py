@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymor_mess.core.affine import Affine
+from pymor_mess.core.checks import abridged
+from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
 from pymor_mess.core.waveforms import Constant, Waveform
 from pymor_mess.operators.device import DeviceOperator
@@ -19,7 +21,12 @@ MAX_SEPARATE_SOURCES = 32
 def shared_inputs(
     incidence: Affine, names: Sequence[str], waveforms: Sequence[Waveform], separate: Sequence[str]
 ) -> tuple[DeviceOperator, Sources]:
-    """The input matrix and its waveforms, given a column of `incidence` for each source."""
+    """The input matrix and its waveforms, given a column of `incidence` for each source.
+
+    The sources named in `separate` keep an input of their own.
+    """
+    if missing := sorted(set(separate) - set(names)):
+        raise InputError(f'there is no independent source named {abridged(missing)}')
     if len(names) <= MAX_SEPARATE_SOURCES:
         return DeviceOperator(incidence), Sources(tuple(names), tuple(waveforms))
     shapes: dict[tuple[str, Waveform], int] = {('', Constant(1.0)): 0}

@@ -9,9 +9,15 @@ from operator import mul
 
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, apply
-from pymor_mess.devices.expression_stamps import is_behavioural as is_behavioural
 
 _ROUNDED_SHARE = 0.1  # of the shorter segment, on each side of a table's corner
+
+
+def pairs(values: Sequence[Value], what: str) -> list[tuple[Value, Value]]:
+    """Each two of the `values`. An error calls their list `what`."""
+    if len(values) % 2 or not values:
+        raise InputError(f'{what} needs pairs of values, got {len(values)} value(s)')
+    return list(zip(values[::2], values[1::2], strict=True))
 
 
 def polynomial(controls: Sequence[Value], coefficients: Sequence[Value]) -> Value:

@@ -1,7 +1,6 @@
 """The state at the start of a transient that skips the operating point (`uic`)."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
@@ -34,13 +33,15 @@ class InitialConditions:
         """Let the `inner` nodes start at the voltages of the `outer` ones."""
         self._followers.append((inner, outer))
 
-    def add_capacitors(self, nodes: Any, capacitances: np.ndarray, voltages: np.ndarray, given: np.ndarray) -> None:
+    def add_capacitors(
+        self, nodes: np.ndarray, capacitances: np.ndarray, voltages: np.ndarray, given: np.ndarray
+    ) -> None:
         """Add capacitors between the pairs of `nodes`. Their `voltages` count where `given`."""
         self._capacitors.append((nodes[0], nodes[1], capacitances, voltages, given))
 
-    def add_junctions(self, nodes: Any, voltages: np.ndarray, given: np.ndarray) -> None:
+    def add_junctions(self, nodes: np.ndarray, voltages: np.ndarray, given: np.ndarray) -> None:
         """Add voltages between the pairs of `nodes`, where `given`, that yield to those of capacitors."""
-        self.add_capacitors((nodes[0][given], nodes[1][given]), np.zeros(given.sum()), voltages[given], given[given])
+        self.add_capacitors(nodes[:, given], np.zeros(given.sum()), voltages[given], given[given])
 
     def state(self, size: int, voltages: Mapping[int, Value]) -> Affine:
         """The state of `size` unknowns, from the node `voltages` and all that was added."""

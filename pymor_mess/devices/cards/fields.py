@@ -31,7 +31,18 @@ def take_names(text: str, count: int, what: str = 'nodes') -> tuple[list[str], s
     return names, rest.strip()
 
 
+def leading_names(text: str) -> list[str]:
+    """The names before the first expression or assignment."""
+    names: list[str] = []
+    end = 0
+    while match := _LEADING_NAME.match(text, end):
+        names.append(match[1])
+        end = match.end()
+    return names
+
+
 def all_names(text: str) -> list[str]:
+    """The names in a text that holds nothing else."""
     if stray := re.search(r"""[={}'"]""", text):
         raise InputError(f'expected names, found {stray[0]!r} in {shortened(text)}')
     return re.findall(NAME, text)

@@ -1,0 +1,1 @@
+"""What a kind of device reads its cards from, and writes them with."""

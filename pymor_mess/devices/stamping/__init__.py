@@ -1,0 +1,1 @@
+"""What devices add their equations to."""
