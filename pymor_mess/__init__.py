@@ -49,6 +49,8 @@ _EXPORTS = {
     'io.matrices.writer': ['write_mat'],
     'io.matrices.reader': ['read_lti'],
     'io.rom.file': ['load_rom', 'save_rom'],
+    'io.spice.extracted.shrink': ['shrink_netlist'],
+    'io.spice.extracted.report': ['ShrinkReport'],
     'io.spice.linear_export': ['export_spice'],
     'io.touchstone': ['s_parameters', 'write_touchstone'],
     'models.dae': ['DAEModel'],

@@ -124,6 +124,25 @@ def export(
 
 
 @app.command
+def shrink(
+    file: Annotated[Path, Parameter(help='A post-layout netlist.')],
+    /,
+    *,
+    out: Annotated[Path, Parameter(help='The netlist to write.')],
+    tol: Annotated[str, Parameter(help="Estimated error at the devices' terminals. Default: 0.01.")] = '0.01',
+    fmax: Annotated[str, Parameter(help='The highest frequency that matters, in Hz. Default: 1g.')] = '1g',
+    merge: Annotated[bool, Parameter(help='Also join close terminals: faster, but DC is not exact.')] = False,
+    report: Annotated[Path | None, Parameter(help='Write the report as JSON.')] = None,
+) -> None:
+    """Write a netlist again with the same devices and fewer parasitic R and C."""
+    from pymor_mess.cli import shrinking
+    from pymor_mess.io.replacing import planned_outputs
+
+    with planned_outputs(out, report):
+        shrinking.run(file, out, tol, fmax, merge, report)
+
+
+@app.command
 def info(
     file: Annotated[Path, Parameter(help='A netlist, a saved model or a matrix file.')],
     /,
@@ -159,7 +178,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
-        if command not in (simulate, reduce, export, info, demo):
+        if command not in (simulate, reduce, export, shrink, info, demo):
             return command(*bound.args, **bound.kwargs) or 0
         with without_garbage_collection():
             from pymor_mess.cli import opening, terminal  # noqa: F401 (nearly all that a command imports)

@@ -21,7 +21,7 @@ def planned_outputs(*paths: Path | None) -> Iterator[None]:
     for first, second in itertools.combinations(outputs, 2):
         if _same_file(first, second):
             raise InputError(f'{second} is named twice: writing it would destroy another result of this command')
-    token = _OUTPUTS.set(outputs)
+    token = _OUTPUTS.set(_OUTPUTS.get() + outputs)
     try:
         yield
     finally:

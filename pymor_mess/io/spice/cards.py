@@ -1,7 +1,7 @@
 """The cards of a netlist: its lines joined and freed of comments, with included files in their places."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -15,13 +15,13 @@ from pymor_mess.io.spice.text_files import find_file
 #: A place, and the text that starts there.
 Card = tuple[int, str]
 
-_INCLUDES = ('.include', '.inc', '.incl', '.lib', '.library')
+INCLUDES = ('.include', '.inc', '.incl', '.lib', '.library')
 #: Blocks whose lines are not cards, and what ends them.
-_BLOCKS = {'.control': '.endc', '.aliases': '.endaliases', '.data': '.enddata'}
+BLOCKS = {'.control': '.endc', '.aliases': '.endaliases', '.data': '.enddata'}
 # PSpice's node names may start with $G_, $N_ or $D_.
 _COMMENT = re.compile(r';|(?<![^\s,])\$(?![gndGND]_)|\$(?!\S)|(?<!\S)//|//(?!\S)')
-_FILE_WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
-_LIBRARY_SUFFIXES = ('.lib', '.mod', '.model', '.models', '.mdl', '.sub', '.dio', '.bjt', '.mos', '.jft')
+FILE_WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
+LIBRARY_SUFFIXES = ('.lib', '.mod', '.model', '.models', '.mdl', '.sub', '.dio', '.bjt', '.mos', '.jft')
 _CARD_AS_TITLE = re.compile(
     r'[rclvi]\w*\d\w*\s+\S+\s+\S+\s+(dc\s+|ac\s+|(sine?|pulse|pwl|exp)\s*\(\s*)?[-+.]?[\d{]|\.param\s.*=|\.model\s+\S+\s+\S',
     re.IGNORECASE,
@@ -54,7 +54,7 @@ class CardReader:
             if inside == section and i > start:
                 yield cards[start:i]
             start, (place, text) = i + 1, cards[i]
-            keyword, *arguments = (''.join(groups) for groups in _FILE_WORD.findall(text[:5000]))
+            keyword, *arguments = (''.join(groups) for groups in FILE_WORD.findall(text[:5000]))
             keyword = keyword.lower()
             if keyword == '.lib' and len(arguments) == 1 and inside is None and _opens_section(cards, i):
                 inside = arguments[0].lower()
@@ -63,7 +63,7 @@ class CardReader:
                 inside = None
             elif inside != section:
                 continue
-            elif keyword in _INCLUDES:
+            elif keyword in INCLUDES:
                 with self._places.at(place):
                     yield from self._include(keyword, arguments, path, place)
             elif keyword != '.end':
@@ -94,7 +94,7 @@ class CardReader:
             path = find_file(name, folders, remark)
         if path is not None:
             yield from self._blocks(path, section)
-        elif is_library or name.lower().endswith(_LIBRARY_SUFFIXES):
+        elif is_library or name.lower().endswith(LIBRARY_SUFFIXES):
             self.missing.append(name)
             self._notes.passed_over(f'the missing library {name}', place)
         else:  # it may hold elements, whose absence nothing would reveal
@@ -119,12 +119,12 @@ class CardReader:
             if _CARD_AS_TITLE.match(self.title):
                 self._notes.passed_over('the first line, which looks like a card but is the title', offset + 1)
         if ';' in text or '$' in text or '//' in text:
-            lines = [line[: match.start()] if (match := _COMMENT.search(line)) else line for line in lines]
-        cards = [card for card in enumerate(map(str.strip, lines), offset + 1) if card[1] and card[1][0] not in '*#']
+            lines = list(map(without_comment, lines))
+        cards = card_lines(lines, offset + 1)
         if re.search(r'\.(?i:control|aliases|data)', text):
             cards = self._without_blocks(cards)
         if '\\\\' in text or ('+' in text and any(line[0] == '+' for _, line in cards)):
-            cards = _joined(cards)
+            cards = joined(cards)
         return cards
 
     def _without_blocks(self, cards: list[Card]) -> list[Card]:
@@ -132,18 +132,29 @@ class CardReader:
         for place, text in cards:
             keyword = text.split(None, 1)[0].lower() if text[0] == '.' else ''
             if opening:
-                opening = '' if keyword.startswith(_BLOCKS[opening]) or keyword == '.end' else opening
-            elif keyword in _BLOCKS:
+                opening = '' if keyword.startswith(BLOCKS[opening]) or keyword == '.end' else opening
+            elif keyword in BLOCKS:
                 opened, opening = place, keyword
                 self._notes.passed_over(keyword, place)
             else:
                 kept.append((place, text))
         if opening:
-            raise self._places.error(opened, f'{opening} has no {_BLOCKS[opening]}')
+            raise self._places.error(opened, f'{opening} has no {BLOCKS[opening]}')
         return kept
 
 
-def _joined(lines: list[Card]) -> list[Card]:
+def without_comment(line: str) -> str:
+    """The line up to the comment at its end."""
+    match = _COMMENT.search(line)
+    return line[: match.start()] if match else line
+
+
+def card_lines(lines: Iterable[str], first_place: int) -> list[Card]:
+    """The lines that are neither blank nor comments."""
+    return [card for card in enumerate(map(str.strip, lines), first_place) if card[1] and card[1][0] not in '*#']
+
+
+def joined(lines: list[Card]) -> list[Card]:
     """Join each line to the one before if it starts with `+`, or if that one ends with two backslashes."""
     cards: list[Card] = []
     continuations: dict[int, list[str]] = {}

@@ -1,0 +1,1 @@
+"""Post-layout netlists, which are edited as text: their devices pass through without being understood."""

@@ -1,0 +1,1 @@
+"""Fewer parasitic resistors and capacitors between the same devices."""
