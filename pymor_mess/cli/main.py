@@ -13,7 +13,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from pymor_mess import __version__
 from pymor_mess.core.garbage import without_garbage_collection
-from pymor_mess.reductors import Method
+from pymor_mess.reductors.registry import AUTO, method_names
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
@@ -76,7 +76,10 @@ def reduce(
     probe: Probes = None,
     settings: Settings = None,
     vary: Annotated[list[str] | None, Parameter(help='NAME=LO:HI: the model holds over this range.')] = None,
-    method: Method = 'auto',
+    method: Annotated[
+        str, Parameter(help=f'{AUTO} (default), {", ".join(method_names())}, or one of your own.')
+    ] = AUTO,
+    timing_tol: Annotated[str | None, Parameter(help='Seconds by which edges and oscillations may shift.')] = None,
     band: Band = None,
     subckt: Annotated[str | None, Parameter(help='Reduce this linear subcircuit, keeping its pins.')] = None,
     workers: Annotated[str | None, Parameter(help="A number of local workers, or a Dask scheduler's address.")] = None,
@@ -96,7 +99,20 @@ def reduce(
     from pymor_mess.io.replacing import planned_outputs
 
     request = reducing.Request(
-        out, tol, probe, settings, vary, method, band, subckt, workers, report, plot, keep_source, keep_missed
+        out,
+        tol,
+        probe,
+        settings,
+        vary,
+        method,
+        band,
+        subckt,
+        workers,
+        report,
+        plot,
+        keep_source,
+        keep_missed,
+        timing_tol,
     )
     with planned_outputs(out, report, plot):
         converged = reducing.run(file, lambda: open_input(file, coefficient, matrix, ignore), request)

@@ -5,7 +5,10 @@ import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from pymor.models.interface import Model
+from pymor.parallel.interface import WorkerPool
 
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.mna.ac import ac_sources
@@ -16,6 +19,7 @@ from pymor_mess.io.replacing import check_writable, replacing
 from pymor_mess.io.rom.file import save_rom
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.reductors.reduce import reduce_model
+from pymor_mess.reductors.registry import AUTO, all_methods, find_method
 from pymor_mess.reductors.report import ReductionReport
 
 
@@ -33,9 +37,10 @@ class Request(NamedTuple):
     plot: Path | None
     kept_sources: list[str] | None
     keep_missed: bool
+    timing_tol: str | None
 
 
-def run(file: Path, open_file: Callable[[], Any], request: Request) -> bool:
+def run(file: Path, open_file: Callable[[], Circuit | Model], request: Request) -> bool:
     """Return whether the tolerance holds."""
     for path in filter(None, (request.out, request.report)):
         check_writable(path)
@@ -45,16 +50,22 @@ def run(file: Path, open_file: Callable[[], Any], request: Request) -> bool:
         check_plot_path(request.plot)
     tol = check_positive('--tol', options.number('--tol', request.tol))
     values, ranges, band = options.settings(request.settings), options.ranges(request.vary), options.band(request.band)
+    timing_tol = None
+    if request.timing_tol is not None:
+        timing_tol = check_positive('--timing-tol', options.number('--timing-tol', request.timing_tol))
     method, mu = request.method, None
+    fom: Model
+    reduces_transients = method == AUTO or find_method(method).trainer is not None
 
     if request.subckt is not None:
         from pymor_mess.io.spice.port_model import read_port_model
 
         options.refuse('with --subckt: its pins are the ports', probe=request.probes, vary=ranges)
         fom = read_port_model(file, request.subckt, values=values)
-        method = 'pabtec' if method == 'auto' and band is None else method
+        if method == AUTO and band is None:  # the model goes into other circuits, which it must not make unstable
+            method = next(entry.name for entry in all_methods() if entry.keeps_passivity and entry.frequency_domain)
     elif isinstance(fom := open_file(), Circuit):
-        in_time = fom.transient is not None and band is None and method != 'ipsue'
+        in_time = fom.transient is not None and band is None and reduces_transients
         probes = request.probes or fom.default_probes('tran' if in_time else 'ac')
         driven = [] if in_time else list(ac_sources(fom))
         fom = fom.to_model(list(ranges), probes, values=values, inputs=[*(request.kept_sources or ()), *driven])
@@ -66,7 +77,7 @@ def run(file: Path, open_file: Callable[[], Any], request: Request) -> bool:
 
     with _pool(request.workers) as pool:
         rom, report = reduce_model(
-            fom, tol, mu=mu, parameter_ranges=ranges or None, method=method, band=band, pool=pool
+            fom, tol, mu=mu, parameter_ranges=ranges or None, method=method, band=band, pool=pool, timing_tol=timing_tol
         )
     print(report)
     if report.converged or request.keep_missed:
@@ -81,7 +92,7 @@ def run(file: Path, open_file: Callable[[], Any], request: Request) -> bool:
     return report.converged
 
 
-def _pool(workers: str | None) -> AbstractContextManager[Any]:
+def _pool(workers: str | None) -> AbstractContextManager[WorkerPool | None]:
     if workers is None:
         return nullcontext()
     from pymor_mess.parallel.dask_pool import DaskPool
@@ -89,7 +100,7 @@ def _pool(workers: str | None) -> AbstractContextManager[Any]:
     return DaskPool(int(workers) if workers.removeprefix('-').isdecimal() else workers)
 
 
-def _plot(path: Path, fom: Any, rom: Any, report: ReductionReport) -> None:
+def _plot(path: Path, fom: Model, rom: Model, report: ReductionReport) -> None:
     if isinstance(rom, DAEModel):
         from pymor_mess.io.plots import plot_comparison
 

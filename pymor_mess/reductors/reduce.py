@@ -1,87 +1,99 @@
 """`reduce_model`: from a model and a tolerance to a reduced model with a measured error."""
 
-import importlib
+from __future__ import annotations
+
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, get_args
+from typing import TYPE_CHECKING
 
-from pymor_mess.core.checks import check_choice, check_positive
+from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import AccuracyWarning, InputError
-from pymor_mess.models.conversion import as_dae_model, is_transient, keeps_its_steps
-from pymor_mess.reductors import Method
-from pymor_mess.reductors.componentwise.semiconductors import find_semiconductors
+from pymor_mess.models.conversion import is_transient
+from pymor_mess.reductors.registry import AUTO, Method, all_methods, find_method, load
 from pymor_mess.reductors.report import ReductionReport
-from pymor_mess.reductors.training.driver import reduce_transient
-from pymor_mess.reductors.training.parameter_box import ParameterBox
-from pymor_mess.timestepping.multirate.stepper import MultirateTimeStepper
 
-# By name, so that a run imports only the method that it uses.
-_TRAINERS = {
-    'auto': 'projection.trainer.ProjectionTrainer',
-    'gnat': 'projection.trainer.GNATTrainer',
-    'galerkin': 'projection.trainer.GalerkinTrainer',
-    'romr': 'romr.trainer.ROMRTrainer',
-    'pod': 'componentwise.trainer.ComponentwisePODTrainer',
-    'pabtec': 'pabtec.trainer.PABTECTrainer',
-}
+if TYPE_CHECKING:
+    from pymor.models.interface import Model
+    from pymor.parallel.interface import WorkerPool
+
+    from pymor_mess.reductors.training.parameter_box import ParameterRanges, ParameterValues
 
 
 def reduce_model(
-    fom: Any,
+    fom: Model,
     tol: float = 1e-3,
     *,
-    mu: Any = None,
-    parameter_ranges: Mapping[str, tuple[float, float]] | None = None,
-    method: str = 'auto',
+    mu: ParameterValues = None,
+    parameter_ranges: ParameterRanges | None = None,
+    method: str = AUTO,
     band: tuple[float, float] | None = None,
-    pool: Any = None,
-) -> tuple[Any, ReductionReport]:
+    pool: WorkerPool | None = None,
+    timing_tol: float | None = None,
+) -> tuple[Model, ReductionReport]:
     """Reduce a model until its error against the full model is within `tol`, or report that it is not.
 
     The error of a transient is the largest, over the outputs, of max_t |y - y_rom| divided by that output's swing; a
-    model without outputs is measured on its state. The error of a transfer function is relative to its peak.
+    model without outputs is measured on its state. Under error control, y is the solution of the equations, so the
+    error includes that of the time steps. The error of a transfer function is relative to its peak.
 
     Parameters
     ----------
     fom
         A `DAEModel` or `InstationaryModel`; or an `LTIModel`, `SecondOrderModel` or `FactorizedTransferFunction`.
+    tol
+        The bound on the error.
     mu
         The values of the parameters that have no range. The default is their nominal values.
     parameter_ranges
         `{name: (low, high)}`. The model is trained by greedy sampling, and validated at points that trained nothing.
     method
-        `'gnat'`, `'galerkin'`, `'romr'`, `'pod'` (component-wise), `'ipsue'`, `'pabtec'`, or `'auto'`.
+        `'condense'`, `'gnat'`, `'galerkin'`, `'romr'`, `'pod'` (component-wise), `'ipsue'`, `'pabtec'`, a name given to
+        `register_method`, or `'auto'`.
     band
         (low, high) in Hz, for IPSUE.
     pool
         A pyMOR `WorkerPool` for the full simulations.
+    timing_tol
+        The time in seconds by which edges and oscillations may shift without counting as an error.
 
     Returns
     -------
-    The reduced model and a `ReductionReport`. If the tolerance is missed, `report.converged` is false and there is an
-    `AccuracyWarning`.
+    rom
+        The reduced model.
+    report
+        A `ReductionReport`. If the tolerance is missed, `report.converged` is false and there is an `AccuracyWarning`.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the method does not apply to the model.
+    ConvergenceError
+        If the full model fails, or every reduced one.
     """
     tol = check_positive('tol', tol)
-    check_choice('method', method, get_args(Method))
-    transient = is_transient(fom)
-    if band is not None and method not in ('auto', 'ipsue'):
-        raise InputError(f'a band is for the method ipsue, not {method}')
-    reason = ''
-    if method == 'auto':
-        method, reason = _pick(fom, transient and band is None)
-    if method == 'ipsue':
-        rom, report = _load('ipsue.driver.reduce_by_ipsue')(
-            fom, tol, band=band, parameter_ranges=parameter_ranges, mu=mu, pool=pool
+    shift = 0.0 if timing_tol is None or timing_tol == 0 else check_positive('timing_tol', timing_tol)
+    in_time = is_transient(fom) and band is None
+    chosen, reason = _claimed(fom, in_time) if method == AUTO else (find_method(method), '')
+    if chosen is not None and band is not None and not chosen.takes_band:
+        raise InputError(f'a band is for the method {_names_of_band_methods()}, not {chosen.name}')
+
+    if chosen is None or (in_time and chosen.trainer is not None):
+        from pymor_mess.reductors.training.driver import reduce_transient
+
+        trainers = [entry.competitor for entry in all_methods()] if chosen is None else [chosen.trainer]
+        classes = [load(trainer) for trainer in trainers if trainer is not None]
+        rom, report = reduce_transient(fom, classes, chosen is None, tol, shift, mu, parameter_ranges, pool)
+    elif chosen.frequency_domain is None:
+        raise InputError(
+            f'{chosen.name} needs a transient to learn from, and {fom.name} has none: '
+            f'add .tran, or use {_names_of_band_methods()}'
         )
-    elif method == 'pabtec' and not transient:
-        if parameter_ranges:
-            raise InputError('PABTEC reduces a linear model at one parameter value: use ipsue for ranges')
-        rom, report = _load('pabtec.driver.reduce_by_pabtec')(fom, tol, mu=mu)
-    elif transient:
-        rom, report = _reduce_transient(fom, tol, mu, parameter_ranges, method, pool)
+    elif shift:
+        raise InputError(f'timing_tol is for transients, and {chosen.name} reduces the transfer function here')
     else:
-        raise InputError(f'{method} needs a transient to learn from, and {fom.name} has none: add .tran, or use ipsue')
+        driver = load(chosen.frequency_domain)
+        rom, report = driver(fom, tol, mu=mu, parameter_ranges=parameter_ranges, band=band, pool=pool)
+
     if reason:
         report = replace(report, notes=[f'auto picked {report.method}: {reason}', *report.notes])
     if not report.converged:
@@ -90,34 +102,17 @@ def reduce_model(
     return rom, report
 
 
-def _pick(fom: Any, transient: bool) -> tuple[str, str]:
-    if not transient:
-        if not getattr(fom, 'linear', True) and hasattr(fom, 'operator'):
-            raise InputError(
-                f'{fom.name} is nonlinear, so it can only be reduced from a transient (.tran), with no band'
-            )
-        return 'ipsue', 'the model is linear, and is wanted in the frequency domain'
-    if find_semiconductors(fom):
-        return 'pod', 'the circuit has drift-diffusion devices'
-    if isinstance(fom.time_stepper, MultirateTimeStepper):
-        return 'romr', 'the model has a multirate time-stepper'
-    return 'auto', 'of Galerkin and GNAT, it gave the first model that measured well'
+def _claimed(fom: Model, in_time: bool) -> tuple[Method | None, str]:
+    """The method that claims the model, or `None` for a competition; and the reason."""
+    is_nonlinear = hasattr(fom, 'operator') and not getattr(fom, 'linear', True)
+    if is_nonlinear and not in_time:
+        raise InputError(f'{fom.name} is nonlinear, so it can only be reduced from a transient (.tran), with no band')
+    for method in all_methods():
+        reason = method.claims and method.claims(fom, in_time)
+        if reason:
+            return method, reason
+    return None, 'of the models that were tried, it takes the least work for its accuracy'
 
 
-def _reduce_transient(
-    fom: Any, tol: float, mu: Any, ranges: Any, method: str, pool: Any
-) -> tuple[Any, ReductionReport]:
-    model = as_dae_model(fom)
-    if model.num_values is None and getattr(model.time_stepper, 'control', None) is not None:
-        model = model.with_(num_values=model.time_stepper.estimate_time_step_count(0, model.T) + 1)  # type: ignore[union-attr]
-    trainer = _load(_TRAINERS[method])(model, tol)
-    if not keeps_its_steps(fom):
-        trainer.notes.append(
-            f'the error is against the full model with BDF steps, not with its {fom.time_stepper.name}'
-        )
-    return reduce_transient(trainer, ParameterBox(model.parameters, ranges or {}, model.given_values(mu)), pool)
-
-
-def _load(name: str) -> Any:
-    module, attribute = name.rsplit('.', 1)
-    return getattr(importlib.import_module(f'pymor_mess.reductors.{module}'), attribute)
+def _names_of_band_methods() -> str:
+    return ' or '.join(method.name for method in all_methods() if method.takes_band)

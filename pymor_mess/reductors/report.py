@@ -19,7 +19,8 @@ class ReductionReport:
     fom_order, rom_order
         The numbers of unknowns.
     error, tolerance, converged
-        The largest error measured against the full model, the bound that was asked for, and whether it holds.
+        The largest measured error, the bound that was asked for, and whether it holds. The error of a transient
+        includes the estimated error of the full model's own steps.
     fom_seconds, rom_seconds
         The time of one run of each model.
     offline_seconds
@@ -32,6 +33,8 @@ class ReductionReport:
         Sentences for the user: why the method was picked, or why the tolerance was missed.
     details
         Figures that only this method has.
+    timing_tolerance, unshifted_error
+        The shift in time, in seconds, that `error` allows, and the error without any shift; `None` if none is allowed.
     """
 
     method: str
@@ -48,9 +51,11 @@ class ReductionReport:
     validation_points: Sequence[dict[str, Any]] = ()
     notes: Sequence[str] = ()
     details: dict[str, Any] = field(default_factory=dict)
+    timing_tolerance: float | None = None
+    unshifted_error: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
-        """The attributes as JSON data. A number that is not finite becomes `None`."""
+        """Return the attributes as JSON data. A number that is not finite becomes `None`."""
         return _plain(asdict(self))
 
     def __str__(self) -> str:
@@ -58,10 +63,14 @@ class ReductionReport:
         where = f' at {len(self.validation_points)} fresh points' if len(self.validation_points) > 1 else ''
         speed_up = self.fom_seconds / max(self.rom_seconds, 1e-9)
         times = f'{self.fom_seconds:.3g} s -> {self.rom_seconds:.3g} s'
+        shifts = []
+        if self.timing_tolerance is not None:
+            shifts = [f'timing    shifts of {self.timing_tolerance:g} s allowed; without, {self.unshifted_error:.2e}']
         lines = [
             f'method    {self.method}',
             f'order     {self.fom_order} -> {self.rom_order}',
             f'error     {self.error:.2e}{where} (tolerance {self.tolerance:g} {verdict})',
+            *shifts,
             f'speed-up  {speed_up:.{0 if speed_up > 10 else 1}f}x ({times})',
             f'offline   {self.offline_seconds:.3g} s (full simulations: {self.full_simulations})',
         ]

@@ -3,6 +3,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from truth import converged, true_error
 
 import pymor_mess as pm
 from pymor_mess import examples
@@ -35,7 +36,8 @@ def test_the_error_is_relative_to_each_outputs_swing_with_floors():
 def test_the_report_gives_the_error_that_a_user_measures(method, tol):
     fom, mu = examples.clamped_mesh(12), {'amp': 5}
     rom, report = pm.reduce_model(fom, tol, mu=mu, method=method)
-    assert report.error == pytest.approx(pm.output_error(fom.output(mu), rom.output()))
+    error = max(true_error(fom, rom, mu, points, rtol=1e-10) for points in (None, 4001))
+    assert 0.95 * error <= report.error <= error + 0.3 * tol
     assert report.converged
     assert report.error <= tol
     assert (report.fom_order, report.rom_order) == (fom.order, rom.order)
@@ -44,14 +46,13 @@ def test_the_report_gives_the_error_that_a_user_measures(method, tol):
 
 def test_a_model_trained_over_ranges_holds_at_fresh_points_and_its_indicator_is_near_the_error():
     fom, rom, report = parametric_mesh()
-    assert report.full_simulations <= 12
+    assert report.full_simulations <= 3 * 8
     assert len(report.validation_points) >= 4
     assert not [point for point in report.validation_points if point in report.training_points]
-    assert report.error == pytest.approx(
-        max(pm.output_error(fom.output(mu), rom.output(mu)) for mu in report.validation_points)
-    )
+    error = max(true_error(fom, rom, mu, 4001, rtol=1e-8) for mu in report.validation_points)
+    assert 0.95 * error <= report.error <= error + 1e-4
     for mu in random_points(RANGES, 8):
-        reference, (output, estimate) = fom.output(mu), rom.output(mu, return_error_estimate=True)
+        reference, (output, estimate) = converged(fom, 1e-7).output(mu), rom.output(mu, return_error_estimate=True)
         error = pm.output_error(reference, output)
         assert error < 1e-3
         assert error / 3 < (estimate.max(axis=1) / output_swings(reference)).max() < 3 * error

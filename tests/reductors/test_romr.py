@@ -7,6 +7,7 @@ from pymor.algorithms.pod import pod
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 from pymor_mess.demos.rectifier_network import deck
+from truth import true_error
 
 import pymor_mess as pm
 from pymor_mess.solvers.dense_equations import DenseEquations
@@ -156,7 +157,7 @@ def test_reduce_model_partitions_a_netlist_and_finds_its_steps(rectifier):
     assert {'v(in)', 'v(a)', 'v(b)', 'i(v1)'} <= set(report.details['fast'])
     assert rom.order < 25
     assert rom.time_stepper.micro_steps > 1
-    assert pm.output_error(fom.output(), rom.output()) == pytest.approx(report.error, rel=1e-6)
+    assert true_error(fom, rom, points=2001, rtol=1e-7) <= 1.05 * report.error
 
 
 def test_reduce_model_over_a_range(rectifier):

@@ -1,9 +1,9 @@
 """Component-wise POD for `reduce_model`."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
+from pymor.parameters.base import Mu
 
 from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.errors import InputError
@@ -29,7 +29,7 @@ class ComponentwisePODTrainer(Trainer):
         if not self._devices:
             raise InputError(f"the method 'pod' reduces drift-diffusion devices, and {fom.name} has none")
 
-    def simulate(self, mu: Any) -> TrainingRun:
+    def simulate(self, mu: Mu) -> TrainingRun:
         return run_with_every_step(self.fom, mu)
 
     def candidates(self, runs: Sequence[TrainingRun]) -> Iterator[Candidate]:
@@ -40,7 +40,7 @@ class ComponentwisePODTrainer(Trainer):
                 order, candidate.details['lack_of_information'] = candidate.rom.order, float(tol)
                 yield candidate
 
-    def residual(self, candidate: Candidate, mu: Any) -> np.ndarray:
+    def residual(self, candidate: Candidate, mu: Mu) -> np.ndarray:
         """Those of the electrons' and the holes' flux equations. The others hold exactly, but for the recombination."""
         states = as_columns(candidate.rom.record(mu, solution=True)['solution'])
         full = candidate.reconstruct(states[:, :: max(states.shape[1] // _RESIDUAL_TIMES, 1)])

@@ -2,9 +2,10 @@
 
 import time
 import warnings
-from typing import Any
 
 import numpy as np
+from pymor.models.interface import Model
+from pymor.parallel.interface import WorkerPool
 
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
@@ -18,19 +19,20 @@ from pymor_mess.reductors.ipsue.domain import Domain
 from pymor_mess.reductors.ipsue.problem import Problem
 from pymor_mess.reductors.ipsue.reductor import MAX_ITERATIONS, MAX_ORDER, IPSUEReductor
 from pymor_mess.reductors.report import ReductionReport
+from pymor_mess.reductors.training.parameter_box import ParameterRanges, ParameterValues
 
 _VALIDATION_POINTS, _TIMED_POINTS = 32, 3
 
 
 def reduce_by_ipsue(
-    fom: Any,
+    fom: Model,
     tol: float,
     *,
     band: tuple[float, float] | None = None,
-    parameter_ranges: Any = None,
-    mu: Any = None,
-    pool: Any = None,
-) -> tuple[Any, ReductionReport]:
+    parameter_ranges: ParameterRanges | None = None,
+    mu: ParameterValues = None,
+    pool: WorkerPool | None = None,
+) -> tuple[Model, ReductionReport]:
     """Reduce until no entry of H - H_reduced exceeds `tol` times the peak of H, as full solves at fresh points show."""
     start, notes = time.perf_counter(), []
     if isinstance(fom, DAEModel) and (driven := with_ac_inputs_only(fom)) is not fom:

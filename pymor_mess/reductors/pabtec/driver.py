@@ -4,12 +4,15 @@ import time
 from typing import Any
 
 import numpy as np
+from pymor.models.interface import Model
+from pymor.parallel.interface import WorkerPool
 
 from pymor_mess.algorithms.state_space import largest_norm
-from pymor_mess.core.errors import ConvergenceError
+from pymor_mess.core.errors import ConvergenceError, InputError
 from pymor_mess.models.linear.ports import PortModel
 from pymor_mess.reductors.pabtec.truncation import Truncation, Truncator
 from pymor_mess.reductors.report import ReductionReport
+from pymor_mess.reductors.training.parameter_box import ParameterRanges, ParameterValues
 
 #: The resistances of drivers and of loads, as multiples of the reference impedance.
 _DRIVERS, _LOADS = (1e-2, 1.0), (1.0, 1e3)
@@ -18,12 +21,22 @@ _POINTS_PER_DECADE = 5
 _LARGE_ORDER = 50
 
 
-def reduce_by_pabtec(fom: Any, tol: float, *, mu: Any = None) -> tuple[PortModel, ReductionReport]:
+def reduce_by_pabtec(
+    fom: Model,
+    tol: float,
+    *,
+    mu: ParameterValues = None,
+    parameter_ranges: ParameterRanges | None = None,
+    band: None = None,
+    pool: WorkerPool | None = None,
+) -> tuple[PortModel, ReductionReport]:
     """Reduce until the bound for the scattering matrix is within `tol`.
 
     A subcircuit will rarely be used between matched resistors, and a mismatch magnifies the error. So its order grows
     until the voltages at its pins are within `tol` with stiff drivers and light loads too.
     """
+    if parameter_ranges:
+        raise InputError('PABTEC reduces a linear model at one parameter value: use ipsue for ranges')
     start = time.perf_counter()
     truncator = Truncator(fom, mu=mu)
     truncation, ports = truncator.truncate(None, tol), truncator.ports

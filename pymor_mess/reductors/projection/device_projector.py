@@ -1,12 +1,11 @@
 """Projection and gappy sampling of models in device form. The result is in device form again, and runs compiled."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
 
-from pymor_mess.core.arrays import dense
+from pymor_mess.core.arrays import Matrix, dense
 from pymor_mess.core.expressions import bindings_of
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.reductors.projection.device_sampling import DeviceSample, DeviceSampler
@@ -28,14 +27,16 @@ class DeviceProjector(OperatorProjector):
         columns += [op.scatter @ sample.modes for op in (charge, current) if op.uses_devices]
         return [*columns, current.scatter @ sample.constant[:, None]]
 
-    def equations(self, trial: Trial, left: Any, sample: DeviceSample | None) -> tuple[DeviceOperator, DeviceOperator]:
+    def equations(
+        self, trial: Trial, left: Matrix, sample: DeviceSample | None
+    ) -> tuple[DeviceOperator, DeviceOperator]:
         operators = self.model.charge, self.model.operator
         sample = sample or self._exact_sample(left)
         devices = sample.devices.composed(trial.basis, trial.origin)
         charge, current = (sample.project(op, left, trial.basis, trial.origin, devices) for op in operators)
         return charge.with_(offset=None), current  # a constant charge has no derivative
 
-    def _exact_sample(self, left: Any) -> DeviceSample:
+    def _exact_sample(self, left: Matrix) -> DeviceSample:
         """The devices that feed the rows which `left` uses."""
         full, rows = self.model.operator.devices, np.ravel(abs(left).sum(axis=0))
         effects = [rows @ abs(op.scatter) for op in (self.model.charge, self.model.operator) if op.uses_devices]

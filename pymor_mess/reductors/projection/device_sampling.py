@@ -1,13 +1,13 @@
 """Gappy reconstruction of all devices' currents and charges from a sample of the devices."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
 
 from pymor_mess.algorithms.basis import LeadingModes
 from pymor_mess.algorithms.gappy import gappy_matrix, select_samples
+from pymor_mess.core.arrays import Matrix
 from pymor_mess.core.errors import InputError
 from pymor_mess.operators.banks import Devices
 from pymor_mess.operators.device import DeviceOperator
@@ -21,12 +21,12 @@ class DeviceSample:
     """f is approximated by `constant + modes @ fit @ f_sampled`, where `devices` evaluates `f_sampled`."""
 
     devices: Devices
-    modes: Any
-    fit: Any
+    modes: Matrix
+    fit: Matrix
     constant: np.ndarray
 
     def project(
-        self, operator: DeviceOperator, left: Any, basis: np.ndarray, origin: np.ndarray, devices: Devices
+        self, operator: DeviceOperator, left: Matrix, basis: np.ndarray, origin: np.ndarray, devices: Devices
     ) -> DeviceOperator:
         """a -> left operator(origin + basis a). `devices` are the sampled ones, composed with the same map."""
         linear = DeviceOperator(operator.matrix, offset=operator.offset).composed(basis, origin).premultiplied(left)

@@ -1,10 +1,12 @@
 """Galerkin projection with gappy sampling of the nonlinear terms."""
 
-from typing import Any
+from pymor.models.interface import Model
+from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.reductors.projection.operator_projector import Trial
 from pymor_mess.reductors.projection.reductor import ProjectionReductor
+from pymor_mess.reductors.training.runs import TrainingSet
 
 
 class GalerkinReductor(ProjectionReductor):
@@ -26,13 +28,18 @@ class GalerkinReductor(ProjectionReductor):
         default twice the modes. Equal numbers give DEIM.
     sampling
         `False` evaluates the nonlinear terms in full.
+
+    Raises
+    ------
+    InputError
+        If `RB` is not a finite VectorArray of `fom`'s states, or another argument is not valid.
     """
 
     def __init__(
         self,
-        fom: Any,
-        RB: Any,
-        training_set: Any = None,
+        fom: Model,
+        RB: VectorArray,
+        training_set: TrainingSet | None = None,
         *,
         modes: int | None = None,
         samples: int | None = None,
@@ -42,4 +49,5 @@ class GalerkinReductor(ProjectionReductor):
         self.sampling = sampling
 
     def _reduce(self, trial: Trial, modes: int, samples: int) -> DAEModel:
+        trial = self._with_rate_vectors(trial)
         return self._assemble(trial, trial.basis.T, self._projector.sample(modes, samples) if self.sampling else None)

@@ -1,10 +1,12 @@
 """Gauss-Newton with approximated tensors (Carlberg, Bou-Mosleh and Farhat)."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
+from pymor.models.interface import Model
+from pymor.parameters.base import Mu
+from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.algorithms.basis import LeadingModes, orthonormal_extension
 from pymor_mess.algorithms.gappy import gappy_matrix, select_samples
@@ -15,9 +17,11 @@ from pymor_mess.models.dae import DAEModel
 from pymor_mess.operators.banks import EXACT
 from pymor_mess.reductors.projection.operator_projector import Trial
 from pymor_mess.reductors.projection.reductor import ProjectionReductor
+from pymor_mess.reductors.training.runs import TrainingSet, is_rate
 from pymor_mess.timestepping.inputs import input_of
 
 _RESIDUAL_SNAPSHOTS_PER_RUN = 300
+_RATE_WEIGHT = 1e4  # the equations that define rates are constraints, and no part of the fit
 
 
 class GNATReductor(ProjectionReductor):
@@ -40,13 +44,18 @@ class GNATReductor(ProjectionReductor):
     modes, samples
         The size of the fitted basis, and the number of entries evaluated. The defaults are twice the size of `RB` (four
         times for residuals), and twice the modes.
+
+    Raises
+    ------
+    InputError
+        If `RB` is not a finite VectorArray of `fom`'s states, or another argument is not valid.
     """
 
     def __init__(
         self,
-        fom: Any,
-        RB: Any,
-        training_set: Any = None,
+        fom: Model,
+        RB: VectorArray,
+        training_set: TrainingSet | None = None,
         *,
         form: str = 'devices',
         modes: int | None = None,
@@ -57,7 +66,8 @@ class GNATReductor(ProjectionReductor):
         self.form = form
 
     def _reduce(self, trial: Trial, modes: int, samples: int) -> DAEModel:
-        weights = self._projector.row_weights
+        trial = self._with_rate_vectors(trial)
+        weights = self._projector.row_weights * np.where(is_rate(self._model), _RATE_WEIGHT, 1.0)
         if self.form == 'devices':
             sample = self._projector.sample(modes, samples)
             span = weights[:, None] * np.hstack(self._projector.residual_span(trial, sample))
@@ -76,7 +86,7 @@ class GNATReductor(ProjectionReductor):
         return self._assemble(trial, _padded(left.toarray(), trial), None)
 
 
-def _residual_terms(model: DAEModel, mu: Any) -> Iterator[np.ndarray]:
+def _residual_terms(model: DAEModel, mu: Mu) -> Iterator[np.ndarray]:
     """The change of charge, the currents and the forcing of some steps. Every residual is a sum of such terms."""
     data = model.with_(num_values=None).record(mu, solution=True)
     times, states, problem = data['times'], data['solution'], model.problem(mu)

@@ -16,12 +16,14 @@ from pymor.operators.constructions import (
 )
 from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
+from pymor.parameters.base import Mu
+from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.algorithms.basis import LeadingModes, left_singular_vectors
 from pymor_mess.algorithms.gappy import gappy_matrix, select_samples
 from pymor_mess.core.affine import Affine
-from pymor_mess.core.arrays import as_columns, dense
+from pymor_mess.core.arrays import Matrix, as_columns, dense
 from pymor_mess.core.errors import InputError
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.operating_point import DCSettings
@@ -35,7 +37,7 @@ from pymor_mess.reductors.training.runs import TrainingRun
 class Trial:
     """The trial space origin + span(RB). `basis` holds the entries of `RB`, and `scales` the unknowns' ranges."""
 
-    RB: Any
+    RB: VectorArray
     basis: np.ndarray
     origin: np.ndarray
     scales: np.ndarray
@@ -121,12 +123,12 @@ class OperatorProjector:
             columns += [as_columns(term.as_range_array(mu)) for mu in (self._times() if term.parametric else [None])]
         return columns
 
-    def equations(self, trial: Trial, left: Any, sample: Any) -> tuple[Any, Any]:
+    def equations(self, trial: Trial, left: Matrix, sample: Any) -> tuple[Operator, Operator]:
         """The reduced charge and current operators."""
         charge, current = (self._project(op, trial, left, sample) for op in (self.model.charge, self.model.operator))
         return charge, current
 
-    def reduced_model(self, left: Any, **parts: Any) -> DAEModel:
+    def reduced_model(self, left: Matrix, **parts: Any) -> DAEModel:
         """The model with these reduced `parts`, whose forcing is `left` times the full one."""
         model = self.model
         return model.with_(
@@ -137,12 +139,12 @@ class OperatorProjector:
             **parts,
         )
 
-    def composed(self, operator: Any, trial: Trial) -> Any:
+    def composed(self, operator: Operator, trial: Trial) -> Operator:
         if isinstance(operator, DeviceOperator):
             return operator.composed(trial.basis, trial.origin)
         return self._project(operator, trial, sps.eye_array(operator.range.dim), None)
 
-    def premultiplied(self, operator: Any, left: Any) -> Any:
+    def premultiplied(self, operator: Operator, left: Matrix) -> Operator:
         """`left` times a linear operator with a small source, such as B or a vector."""
         if isinstance(operator, DeviceOperator):
             return operator.premultiplied(left)
@@ -155,7 +157,7 @@ class OperatorProjector:
         restricted, needed = restrict(operator, np.arange(operator.range.dim))
         return SampledOperator(restricted, left, np.eye(operator.source.dim)[needed])
 
-    def initial_data(self, trial: Trial) -> Any:
+    def initial_data(self, trial: Trial) -> Operator:
         initial = self.model.initial_data
         if initial is not None and not initial.parametric:
             return DeviceOperator(np.zeros((trial.basis.shape[1], 1)))
@@ -165,7 +167,7 @@ class OperatorProjector:
             return projected.with_(matrix=projected.matrix + shift)
         return projected + NumpyMatrixOperator(shift)
 
-    def dc_settings(self, trial: Trial, left: Any) -> DCSettings:
+    def dc_settings(self, trial: Trial, left: Matrix) -> DCSettings:
         """The search starts from the origin, which is the operating point of the first training run."""
         dc = self.model.dc
         aids = dc.shunt, dc.held, dc.tied
@@ -182,21 +184,21 @@ class OperatorProjector:
         charges = sps.diags_array(1 / np.where(sizes > 0, sizes, 1.0)) @ charges
         return np.linalg.pinv(charges @ trial.basis, rcond=1e-10) @ charges
 
-    def _sampled_terms(self) -> list[Any]:
+    def _sampled_terms(self) -> list[Operator]:
         terms = (*_terms(self.model.charge), *_terms(self.model.operator))
         return [term for term in terms if term.parametric or not (term.linear or isinstance(term, ConstantOperator))]
 
-    def _times(self) -> Iterator[Any]:
+    def _times(self) -> Iterator[Mu]:
         return (self.model.complete(run.mu).at_time(t) for run in self.runs for t in run.state_times)
 
-    def _snapshots(self, term: Any) -> np.ndarray:
+    def _snapshots(self, term: Operator) -> np.ndarray:
         states = (state for run in self.runs for state in run.states.T)
         lift = self.model.solution_space.from_numpy
         return np.hstack(
             [as_columns(term.apply(lift(x[:, None]), mu=mu)) for x, mu in zip(states, self._times(), strict=True)]
         )
 
-    def _project(self, op: Any, trial: Trial, left: Any, sample: Any) -> Any:
+    def _project(self, op: Operator, trial: Trial, left: Matrix, sample: dict[int, TermSample] | None) -> Operator:
         if isinstance(op, LincombOperator):
             return op.with_(operators=[self._project(term, trial, left, sample) for term in op.operators], solver=None)
         if isinstance(op, ZeroOperator):
@@ -215,7 +217,7 @@ class OperatorProjector:
         return SampledOperator(restricted, matrix, trial.basis[needed], trial.origin[needed], offset)
 
 
-def _terms(operator: Any) -> Iterator[Any]:
+def _terms(operator: Operator) -> Iterator[Operator]:
     if isinstance(operator, LincombOperator):
         for term in operator.operators:
             yield from _terms(term)

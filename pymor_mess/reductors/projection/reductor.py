@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sps
 from pymor.core.base import BasicObject
+from pymor.models.interface import Model
 from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.algorithms.gappy import select_samples
-from pymor_mess.core.arrays import as_columns
+from pymor_mess.core.arrays import Matrix, as_columns
 from pymor_mess.core.checks import check_count
 from pymor_mess.core.errors import InputError
 from pymor_mess.models.conversion import as_dae_model
@@ -18,7 +19,8 @@ from pymor_mess.models.dae import DAEModel
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.reductors.projection.device_projector import DeviceProjector
 from pymor_mess.reductors.projection.operator_projector import OperatorProjector, Trial
-from pymor_mess.reductors.training.runs import TrainingRun, checked_training_set, runs_of, state_scales
+from pymor_mess.reductors.projection.rates import with_rate_vectors
+from pymor_mess.reductors.training.runs import TrainingRun, TrainingSet, checked_training_set, runs_of, state_scales
 from pymor_mess.reductors.training.snapshots import training_run
 from pymor_mess.solvers.equations import in_device_form
 from pymor_mess.solvers.scales import Unknowns, physical_unknowns
@@ -31,7 +33,9 @@ _LEADER_TIMES = 24
 class ProjectionReductor(BasicObject):
     """Base of `GNATReductor` and `GalerkinReductor`."""
 
-    def __init__(self, fom: Any, RB: Any, training_set: Any, modes: int | None, samples: int | None) -> None:
+    def __init__(
+        self, fom: Model, RB: VectorArray, training_set: TrainingSet | None, modes: int | None, samples: int | None
+    ) -> None:
         self.fom, self._model = fom, as_dae_model(fom)
         if not isinstance(RB, VectorArray) or RB not in fom.solution_space:
             raise InputError(f'RB must be a VectorArray in {fom.solution_space}, got {getattr(RB, "space", type(RB))}')
@@ -44,9 +48,27 @@ class ProjectionReductor(BasicObject):
         if self.modes and self.samples and self.samples < self.modes:
             raise InputError(f'{samples} samples are too few for {modes} modes')
         self.training_set = checked_training_set(training_set)
+        self._trials_with_rates: dict[int, Trial] = {}
 
-    def reduce(self, dims: Any = None) -> DAEModel:
-        """Return the reduced model for the first `dims` basis vectors; by default for all."""
+    def reduce(self, dims: int | dict[str, int] | None = None) -> DAEModel:
+        """Build the reduced model.
+
+        Parameters
+        ----------
+        dims
+            The number of leading basis vectors to use, also as `{'RB': number}`. The default is all.
+
+        Returns
+        -------
+        The reduced model. With Meyer's gate capacitances it has further unknowns, for the rates of voltages.
+
+        Raises
+        ------
+        InputError
+            If the basis has fewer vectors, or they are dependent.
+        ConvergenceError
+            If the full model fails on the training set.
+        """
         RB = self.bases['RB']
         dim = dims.get('RB') if isinstance(dims, dict) else dims
         dim = len(RB) if dim is None else check_count('the reduced dimension', dim)
@@ -56,11 +78,26 @@ class ProjectionReductor(BasicObject):
         modes = self.modes or (max(self.samples // 2, 1) if self.samples else max(2 * dim, 8))
         return self._reduce(trial, modes, self.samples or 2 * modes)
 
-    def reconstruct(self, u: Any, basis: str = 'RB') -> Any:
-        """The full states x0 + V u."""
+    def reconstruct(self, u: VectorArray, basis: str = 'RB') -> VectorArray:
+        """The full states x0 + V u.
+
+        Parameters
+        ----------
+        u
+            States of a model from `reduce`.
+        basis
+            The name of the basis, as in pyMOR. There is only `'RB'`.
+
+        Returns
+        -------
+        As many states of `fom`.
+        """
+        trial = self._trials_with_rates.get(u.dim)
+        if trial is not None:
+            return trial.RB.lincomb(u.to_numpy()) + trial.RB.space.from_numpy(trial.origin[:, None].copy())
         return self.bases[basis][: u.dim].lincomb(u.to_numpy()) + self._origin
 
-    def sharing_training_data(self, other: 'ProjectionReductor | None') -> 'ProjectionReductor':
+    def _sharing_training_data(self, other: 'ProjectionReductor | None') -> 'ProjectionReductor':
         """Reuse the analysis of the snapshots from a reductor with the same model and training set. Returns self."""
         if other is not None:
             self.__dict__.update(_runs=other._runs, _scales=other._scales, _projector=other._projector)
@@ -69,12 +106,18 @@ class ProjectionReductor(BasicObject):
     def _reduce(self, trial: Trial, modes: int, samples: int) -> DAEModel:
         raise NotImplementedError
 
+    def _with_rate_vectors(self, trial: Trial) -> Trial:
+        extended = with_rate_vectors(self._model, trial)
+        if extended is not trial:
+            self._trials_with_rates[len(extended.RB)] = extended
+        return extended
+
     @cached_property
     def _runs(self) -> Sequence[TrainingRun]:
         return runs_of(self._model, self.training_set, partial(training_run, tol=SNAPSHOT_TOL))
 
     @cached_property
-    def _origin(self) -> Any:
+    def _origin(self) -> VectorArray:
         return self._model.solution_space.from_numpy(self._runs[0].states[:, :1].copy())
 
     @cached_property
@@ -87,7 +130,7 @@ class ProjectionReductor(BasicObject):
         compiled = in_device_form(model.charge, model.operator, model.input_operator, model.rhs)
         return (DeviceProjector if compiled else OperatorProjector)(model, self._runs)
 
-    def _assemble(self, trial: Trial, left: Any, sample: Any) -> DAEModel:
+    def _assemble(self, trial: Trial, left: Matrix, sample: Any) -> DAEModel:
         """The model whose equations are `left` times the full ones, with the nonlinear parts from `sample`."""
         model, projector = self._model, self._projector
         charge, operator = projector.equations(trial, left, sample)
@@ -111,7 +154,7 @@ class ProjectionReductor(BasicObject):
         kinds = np.unique(unknowns.kinds)
         most = _CANDIDATES_PER_MODE * scaled.shape[1]
         pool = np.concatenate([ranked[unknowns.kinds[ranked] == kind][:most] for kind in kinds])
-        rows: list[Any] = [pool[select_samples(scaled[pool], min(2 * scaled.shape[1], len(pool)))]]
+        rows: list[np.ndarray] = [pool[select_samples(scaled[pool], min(2 * scaled.shape[1], len(pool)))]]
         # The largest unknown of each kind sets that kind's scale, and which one it is changes as the run goes on.
         for run in self._runs:
             picked = np.unique(np.geomspace(1, run.states.shape[1], _LEADER_TIMES).astype(int)) - 1
@@ -125,6 +168,6 @@ class ProjectionReductor(BasicObject):
         return Unknowns(part.quantities, part.kinds, part.names, trial.basis[watched], trial.origin[watched])
 
 
-def check_finite_basis(RB: Any) -> None:
+def check_finite_basis(RB: VectorArray) -> None:
     if not (finite := np.isfinite(RB.norm())).all():
         raise InputError(f'basis vector {np.argmin(finite)} holds NaN or infinity')

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
+from pymor.models.interface import Model
+from pymor.parameters.base import Mu
 from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
@@ -21,7 +22,7 @@ from pymor_mess.models.partitioning import TrialRun
 from pymor_mess.reductors.projection.operator_projector import Trial
 from pymor_mess.reductors.projection.reductor import SNAPSHOT_TOL, ProjectionReductor, check_finite_basis
 from pymor_mess.reductors.romr.space import SlowSpace, with_fast_banks
-from pymor_mess.reductors.training.runs import TrainingRun, runs_of
+from pymor_mess.reductors.training.runs import TrainingRun, TrainingSet, runs_of
 from pymor_mess.reductors.training.snapshots import training_run
 from pymor_mess.solvers.scales import physical_unknowns
 from pymor_mess.timestepping.inputs import waveforms_of
@@ -66,13 +67,18 @@ class ROMRReductor(ProjectionReductor):
     ----------
     fast, slow
         The indices of the unknowns of `fom`. The reduced state starts with the fast ones.
+
+    Raises
+    ------
+    InputError
+        If `RB` is not a finite VectorArray of `fom`'s states, or another argument is not valid.
     """
 
     def __init__(
         self,
-        fom: Any,
-        RB: Any = None,
-        training_set: Any = None,
+        fom: Model,
+        RB: VectorArray | None = None,
+        training_set: TrainingSet | None = None,
         *,
         eps: float | None = None,
         form: str = 'galerkin',
@@ -99,17 +105,51 @@ class ROMRReductor(ProjectionReductor):
         self.fast = fast_unknowns(time_stepper.fast, self._problem, structure_of(self._problem))
         self.slow = np.setdiff1d(np.arange(model.order), self.fast)
         self._model, self._fast_bank_sizes = with_fast_banks(model, self.fast)
-        self._trials: dict[int, Any] = {}
+        self._trials: dict[int, VectorArray] = {}
         self.bases = {} if RB is None else {'RB': self._embedded(RB)}
 
-    def reduce(self, dims: Any = None) -> DAEModel:
-        """Return the reduced model for the first `dims` basis vectors; by default for all."""
+    def reduce(self, dims: int | dict[str, int] | None = None) -> DAEModel:
+        """Build the reduced model.
+
+        Parameters
+        ----------
+        dims
+            The number of leading basis vectors to use, also as `{'RB': number}`. The default is all.
+
+        Returns
+        -------
+        The reduced model.
+
+        Raises
+        ------
+        InputError
+            If the basis has fewer vectors, or they are dependent.
+        ConvergenceError
+            If the full model fails on the training set.
+        """
         if not self.bases:
             self.bases = {'RB': self._embedded(self._sampled_basis())}
         return super().reduce(dims)
 
-    def reconstruct(self, u: Any, basis: str = 'RB') -> Any:
-        """The full states x0 + Phi u, for states of the last reduced model of that order."""
+    def reconstruct(self, u: VectorArray, basis: str = 'RB') -> VectorArray:
+        """The full states x0 + Phi u.
+
+        Parameters
+        ----------
+        u
+            States of a model from `reduce`: the last one of that order.
+        basis
+            The name of the basis, as in pyMOR. There is only `'RB'`.
+
+        Returns
+        -------
+        As many states of `fom`.
+
+        Raises
+        ------
+        InputError
+            If no model of that order was built.
+        """
         if u.dim not in self._trials:
             raise InputError(f'this reductor has built no model with {u.dim} unknowns')
         return self._trials[u.dim].lincomb(u.to_numpy()) + self._origin
@@ -146,7 +186,7 @@ class ROMRReductor(ProjectionReductor):
         alpha = self.time_stepper.nt / problem.end
         return alpha * (identity if charge is None else charge), identity if current is None else current
 
-    def _sampled_basis(self) -> Any:
+    def _sampled_basis(self) -> VectorArray:
         snapshots = np.hstack(
             [
                 (mu.states if isinstance(mu, TrainingRun) else as_columns(self._model.solve(mu)))[self.slow]
@@ -155,7 +195,7 @@ class ROMRReductor(ProjectionReductor):
         )
         return mess(NumpyVectorSpace.from_numpy(snapshots - snapshots[:, :1]), self.eps)[0]
 
-    def _embedded(self, RB: Any) -> Any:
+    def _embedded(self, RB: VectorArray) -> VectorArray:
         """`RB` as vectors of the whole state."""
         if not isinstance(RB, VectorArray):
             raise InputError(f'RB must be a VectorArray, got {type(RB).__name__}')
@@ -174,7 +214,7 @@ class ROMRReductor(ProjectionReductor):
         return self._model.solution_space.from_numpy(vectors)
 
 
-def unaliased_run(fom: DAEModel, mu: Any, tol: float) -> TrainingRun:
+def unaliased_run(fom: DAEModel, mu: Mu, tol: float) -> TrainingRun:
     """A training run that also sees the micro steps, unless the macro steps are known to resolve the sources."""
     stepper, end = fom.time_stepper, fom.end_time(mu)
     if not isinstance(stepper, MultirateTimeStepper):
@@ -184,9 +224,7 @@ def unaliased_run(fom: DAEModel, mu: Any, tol: float) -> TrainingRun:
     if _SNAPSHOTS_PER_PERIOD * end / stepper.nt <= period < np.inf and all(len(w.corners(end)) < 2 for w in waveforms):
         return _thinned(training_run(fom, mu, tol))
     count = stepper.nt * stepper.micro_steps + 1
-    run = _thinned(training_run(fom.with_(num_values=count), mu, tol))
-    wanted = (count - 1) * np.linspace(*fom.output_span, fom.num_values or stepper.nt + 1)
-    return replace(run, output=np.array([np.interp(wanted, np.arange(count), row) for row in run.output]))
+    return _thinned(training_run(fom.with_(num_values=count), mu, tol))
 
 
 def _thinned(run: TrainingRun) -> TrainingRun:

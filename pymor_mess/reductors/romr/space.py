@@ -1,10 +1,10 @@
 """The trial space of ROMR, Phi = blockdiag(I, V), and the test directions of its two forms."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
+from pymor.operators.interface import Operator
 
 from pymor_mess.algorithms.basis import left_singular_vectors, orthonormal_extension
 from pymor_mess.models.dae import DAEModel
@@ -85,7 +85,7 @@ def with_fast_banks(model: DAEModel, fast: np.ndarray) -> tuple[DAEModel, list[i
     gather = sps.vstack([sps.csr_array(part.gather) for part in (own, rest)], format='csr')
     devices = Devices(own.banks + rest.banks, gather, np.concatenate([own.offset, rest.offset]))
 
-    def reordered(operator: Any) -> Any:
+    def reordered(operator: Operator) -> Operator:
         scatter = operator.scatter[:, np.concatenate([own_entries, rest_entries])] if operator.uses_devices else None
         return operator.with_(devices=devices, scatter=scatter)
 

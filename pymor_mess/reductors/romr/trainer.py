@@ -3,21 +3,25 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from pymor.parameters.base import Mu
 
 from pymor_mess.algorithms.basis import LeadingModes
 from pymor_mess.core.arrays import as_columns
+from pymor_mess.core.errors import ConvergenceError
 from pymor_mess.models.partitioning import TrialRun
 from pymor_mess.reductors.romr.reductor import EXPECTED_SLOW_ORDER, ROMRReductor, unaliased_run
-from pymor_mess.reductors.training.candidate import Candidate, affine_map
-from pymor_mess.reductors.training.runs import TrainingRun, state_scales
-from pymor_mess.reductors.training.sizing import measure, smallest_accurate
+from pymor_mess.reductors.training.candidate import Candidate, affine_map, with_stepper
+from pymor_mess.reductors.training.measuring import measure
+from pymor_mess.reductors.training.runs import TrainingRun, references_of, state_scales
+from pymor_mess.reductors.training.sizing import first_accurate, with_sufficient_steps
 from pymor_mess.reductors.training.trainer import Trainer
+from pymor_mess.reductors.training.work import Budget
 from pymor_mess.solvers.newton import Newton
 from pymor_mess.solvers.scales import physical_unknowns
 from pymor_mess.timestepping.bdf import BDFTimeStepper
+from pymor_mess.timestepping.interface import DAETimeStepper
 from pymor_mess.timestepping.multirate.stepper import MultirateTimeStepper
 
 _MOST_STATES, _GROWTH = 200, 1.3
@@ -31,7 +35,7 @@ class ROMRTrainer(Trainer):
 
     name = 'romr'
 
-    def simulate(self, mu: Any) -> TrainingRun:
+    def simulate(self, mu: Mu) -> TrainingRun:
         return unaliased_run(self.fom, mu, self.tol)
 
     def candidates(self, runs: Sequence[TrainingRun]) -> Iterator[Candidate]:
@@ -41,21 +45,28 @@ class ROMRTrainer(Trainer):
             return
         partition = TrialRun(self.fom, runs[0].mu, min(self.tol, 0.1)).partition(EXPECTED_SLOW_ORDER)
         # With the full model's steps, the error is that of the basis alone.
-        single_rate = (_with_stepper(candidate, own) for candidate in self._ladder(runs, partition.time_stepper()))
-        sized = smallest_accurate(single_rate, runs, _BASIS_SHARE * self.tol, _TOTAL_SHARE * self.tol)
-        search = _StepSearch(sized.candidate, runs, len(partition.fast), own, self.tol)
+        references = references_of(runs)
+        single_rate = (
+            with_sufficient_steps(with_stepper(candidate, own), references)
+            for candidate in self._ladder(runs, partition.time_stepper())
+        )
+        step_error = 3 * max(reference.uncertainty for reference in references)
+        basis = first_accurate(single_rate, references, _BASIS_SHARE * self.tol + step_error, Budget())
+        if basis is None:
+            raise ConvergenceError(f'every ROMR model of {self.fom.name} costs more than the full one')
+        search = _StepSearch(basis.candidate, runs, len(partition.fast), own, self.tol)
         # The suggestion is for implicit Euler. The steps that it needs for an error of 10 % are a start for BDF2.
         start = partition.nt * partition.micro_steps * min(10 * self.tol, 1.0)
-        total, ratio = search.run(start, partition.nt, max(_TOTAL_SHARE * self.tol, 2 * sized.error))
-        missed = search.error(total, ratio) > self.tol > 2 * sized.error
+        total, ratio = search.run(start, partition.nt, max(_TOTAL_SHARE * self.tol, 2 * basis.error - step_error))
+        missed = search.error(total, ratio) > self.tol > 2 * basis.error - step_error
         self.notes[:] = ['no multirate steps that were tried reach the tolerance: use galerkin or gnat'] * missed
-        candidate = sized.candidate
+        candidate = basis.candidate
         for _ in range(_REFINEMENTS + 1):
             yield search.stepped(candidate, total, ratio)
             total, ratio = (total, max(ratio // 2, 1)) if search.fixed else (2 * total, ratio)
             if not search.affordable(total, ratio):
                 return
-            candidate = next(sized.larger, candidate)
+            candidate = next(basis.successors, candidate)
 
     def _ladder(self, runs: Sequence[TrainingRun], stepper: MultirateTimeStepper) -> Iterator[Candidate]:
         """Ever larger bases of the slow part of the kept snapshots."""
@@ -83,11 +94,14 @@ class _StepSearch:
     The total is a multiple of the intervals between results, so that none is interpolated, unless these are very many.
     """
 
-    def __init__(self, candidate: Candidate, runs: Sequence[TrainingRun], fast: int, own: Any, tol: float) -> None:
-        self._candidate, self._runs = candidate, runs
+    def __init__(
+        self, candidate: Candidate, runs: Sequence[TrainingRun], fast: int, own: DAETimeStepper | None, tol: float
+    ) -> None:
+        self._candidate = candidate
+        self._references = references_of(runs)
         #: Implicit Euler's own steps are the only ones that reproduce its error.
         self.fixed = isinstance(own, BDFTimeStepper) and own.control is None and own.order == 1
-        self._unit = own.nt if self.fixed else runs[0].output.shape[1] - 1
+        self._unit = getattr(own, 'nt', 1) if self.fixed else runs[0].output.shape[1] - 1
         solver = Newton(rtol=float(np.clip(1e-4 * tol, 1e-9, 1e-6)))
         self._stepper = MultirateTimeStepper(1, 1, range(fast), micro_order=1 if self.fixed else 2, solver=solver)
         self._errors: dict[tuple[int, int], float] = {}
@@ -119,17 +133,13 @@ class _StepSearch:
     def error(self, total: int, ratio: int) -> float:
         if (total, ratio) not in self._errors:
             candidate = self.stepped(self._candidate, total, ratio)
-            self._errors[total, ratio] = max(measure(candidate, run)[0] for run in self._runs)
+            self._errors[total, ratio] = measure(candidate, self._references).error
         return self._errors[total, ratio]
 
     def stepped(self, candidate: Candidate, total: int, ratio: int) -> Candidate:
         ratio = _divisor(total, ratio)
         stepper = self._stepper.with_(nt=total // ratio, micro_steps=ratio)
-        return replace(_with_stepper(candidate, stepper), details=candidate.details | _steps_of(stepper))
-
-
-def _with_stepper(candidate: Candidate, stepper: Any) -> Candidate:
-    return replace(candidate, rom=candidate.rom.with_(time_stepper=stepper))
+        return replace(with_stepper(candidate, stepper), details=candidate.details | _steps_of(stepper))
 
 
 def _steps_of(stepper: MultirateTimeStepper) -> dict[str, int]:

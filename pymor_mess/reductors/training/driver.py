@@ -1,101 +1,217 @@
-"""Reduction of a time-domain model to a tolerance, by any `Trainer`."""
+"""Reduction of a time-domain model to a tolerance, by any `Trainer`, and its report."""
 
+import math
 import time
+from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pymor.models.interface import Model
+from pymor.parallel.dummy import dummy_pool
+from pymor.parallel.interface import WorkerPool
+from pymor.parameters.base import Mu
 
-from pymor_mess.core.errors import ConvergenceError
+from pymor_mess.core import limits
+from pymor_mess.core.errors import InputError
+from pymor_mess.core.stopwatch import Stopwatch
+from pymor_mess.models.conversion import as_dae_model, keeps_its_steps
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.indicator import HierarchicalIndicator
 from pymor_mess.reductors.report import ReductionReport
-from pymor_mess.reductors.training.greedy import GreedyResult, GreedySampler
-from pymor_mess.reductors.training.parameter_box import ParameterBox
-from pymor_mess.reductors.training.runs import TrainingRun
-from pymor_mess.reductors.training.sizing import Sized, measure, smallest_accurate
+from pymor_mess.reductors.training.candidate import Candidate, with_stepper
+from pymor_mess.reductors.training.greedy import GreedySampler, Training
+from pymor_mess.reductors.training.measuring import Measurement, measure, outputs_at, quiet_trial
+from pymor_mess.reductors.training.parameter_box import ParameterBox, ParameterRanges, ParameterValues
+from pymor_mess.reductors.training.reference import Reference, Target
+from pymor_mess.reductors.training.runs import references_of
+from pymor_mess.reductors.training.search import Goal, Search
+from pymor_mess.reductors.training.step_control import is_adaptive
 from pymor_mess.reductors.training.trainer import Trainer
 
-_TARGET_SHARE = 0.5  # of the tolerance, for results that are asked for at other times than those compared
+# The shares of the tolerances that a search aims at, and that it accepts. What remains is the margin for the times and
+# the parameter values that nobody simulated.
+_SHARES_AT_A_POINT = 0.7, 1.0
+_SHARES_OVER_RANGES = 0.3, 0.5
 _INDICATOR_TRIES = 4
-_SECOND_FINENESS = 8
+_QUICK_RUN = 0.1  # seconds; one timing of such a run says little
 
 
-def reduce_transient(trainer: Trainer, box: ParameterBox, pool: Any) -> tuple[DAEModel, ReductionReport]:
-    """Train at the one point of `box` or over all of it, and report the measured error."""
-    start, fom, tol = time.perf_counter(), trainer.fom, trainer.tol
-    result = _train(trainer, box, pool)
-    simulations = result.simulations
-    if result.sized.error > tol and any(run.states.shape[1] < 0.7 * run.steps for run in result.training):
-        trainer.fineness = _SECOND_FINENESS
-        second = _train(trainer, box, pool)
-        simulations += second.simulations
-        result = min(result, second, key=lambda found: found.sized.error)
-    sized, first_run = result.sized, result.training[0]
-    if not np.isfinite(sized.error):
-        raise ConvergenceError(f'no reduced model of {fom.name} converged, at any size: try another method')
+def reduce_transient(
+    fom: Model,
+    methods: Sequence[type[Trainer]],
+    competing: bool,
+    tol: float,
+    timing_tol: float,
+    mu: ParameterValues,
+    ranges: ParameterRanges | None,
+    pool: WorkerPool | None,
+) -> tuple[DAEModel, ReductionReport]:
+    """Reduce by one method, or by the best of `competing` ones. The other arguments are those of `reduce_model`."""
+    start = time.perf_counter()
+    model = _with_rows(as_dae_model(fom))
+    limits.check_limit('values in the result', (model.num_values or 0) * model.dim_output, limits.MAX_RESULT_VALUES)
+    box = ParameterBox(model.parameters, ranges or {}, model.given_values(mu))
+    aimed, accepted = _SHARES_OVER_RANGES if box.dim else _SHARES_AT_A_POINT
+    search = Search(
+        trainers=_trainers(methods, competing, model, tol),
+        competing=competing,
+        goal=Goal(Target(aimed * tol, aimed * timing_tol), accepted * tol),
+        pool=dummy_pool if pool is None else pool,
+        foreign=None if keeps_its_steps(fom) else fom,
+    )
+    result = GreedySampler(search, box, tol).run() if box.dim else _train_at_one_point(search, model, box)
 
-    error = max(*result.errors, sized.error if sized.error > tol else 0.0)
-    rom = _with_training_ranges(sized.candidate.rom, box)
+    measurement, trainer = result.choice
+    error, unshifted_error = _final_errors(result, tol, timing_tol)
+    rom = _with_training_ranges(measurement.candidate.rom, box)
     if error <= tol and rom.dim_output:
-        rom = rom.with_(error_estimator=_indicator(sized, result.training[-1], tol))
-    rom_seconds = min(measure(sized.candidate, first_run)[1] for _ in range(2))
-    notes = list(dict.fromkeys(trainer.notes))
-    if sized.error > tol:
-        notes.append(f'the model does not compress to this tolerance: the best one tried has {rom.order} unknowns')
-    elif 2 * rom.order > fom.order or rom_seconds > first_run.seconds:
-        notes.append('the model does not compress usefully: the reduced one is hardly smaller, or no faster')
-    details: dict[str, Any] = dict(sized.candidate.details)
-    details |= {'training_error': sized.error, 'history': result.history} if box.dim else {}
+        rom = rom.with_(error_estimator=_indicator(measurement, references_of(result.training)[-1], tol))
+    details = dict(measurement.candidate.details) | _figures(search, measurement, len(result.training))
+    if box.dim:
+        details |= {'training_error': measurement.error, 'history': result.history}
     return rom, ReductionReport(
         method=details.pop('method', trainer.name),
-        fom_order=fom.order,
+        fom_order=model.order,
         rom_order=rom.order,
         error=error,
         tolerance=tol,
         converged=bool(error <= tol),
-        fom_seconds=first_run.seconds,
-        rom_seconds=rom_seconds,
+        fom_seconds=search.first_run.seconds,
+        rom_seconds=_seconds(measurement.candidate.rom, search.first_run.mu),
         offline_seconds=time.perf_counter() - start,
-        full_simulations=simulations,
-        training_points=[_plain(run.mu, fom) for run in result.training],
-        validation_points=[_plain(run.mu, fom) for run in result.validation],
-        notes=notes,
+        full_simulations=search.full_simulations,
+        training_points=[_plain(run.mu, model) for run in result.training],
+        validation_points=[_plain(run.mu, model) for run in result.validation],
+        notes=_notes(search, result, model, error, tol),
         details=details,
+        timing_tolerance=timing_tol or None,
+        unshifted_error=unshifted_error,
     )
+
+
+def _with_rows(model: DAEModel) -> DAEModel:
+    """Two models under error control take different steps, so their results need times of their own."""
+    if model.num_values is None and is_adaptive(model.time_stepper):
+        return model.with_(num_values=getattr(model.time_stepper, 'nt', 1) + 1)
+    return model
+
+
+def _trainers(methods: Sequence[type[Trainer]], competing: bool, model: DAEModel, tol: float) -> list[Trainer]:
+    trainers = []
+    for method in methods:
+        with suppress(*([InputError] if competing else [])):  # the method does not apply
+            trainers.append(method(model, tol))
+    return trainers
+
+
+def _train_at_one_point(search: Search, model: DAEModel, box: ParameterBox) -> Training:
+    runs = search.start([model.complete(box.values(np.zeros(0)))])
+    choice = search.choose(runs)
+    return Training(choice, runs, runs, choice.measurement.errors)
+
+
+def _final_errors(result: Training, tol: float, timing_tol: float) -> tuple[float, float | None]:
+    """The error for the report; and with a timing tolerance, the error without it."""
+    measurement = result.choice.measurement
+    missed_training = measurement.error > tol and result.training is not result.validation
+    if not timing_tol:
+        return max(*result.errors, measurement.error if missed_training else 0.0), None
+    # The search allowed only a share of the shift.
+    shifted, unshifted = [], []
+    for reference in references_of(result.validation + (result.training if missed_training else [])):
+        values, _ = outputs_at(measurement.candidate, reference, work_limit=10 * max(reference.work, measurement.work))
+        if values is None:
+            return math.inf, math.inf
+        shifted.append(reference.distance(values, timing_tol - reference.own_shift) + reference.uncertainty)
+        unshifted.append(reference.distance(values, 0.0) + reference.unshifted_uncertainty)
+    return max(shifted), max(unshifted)
 
 
 def _with_training_ranges(rom: DAEModel, box: ParameterBox) -> DAEModel:
     """The model with default parameter values inside the box, and warnings outside it."""
     centre = {name: value for name, value in box.values(np.full(box.dim, 0.5)).items() if not callable(value)}
     inside = {name: np.clip(value, *box.ranges[name]) for name, value in rom.nominal.items() if name in box.ranges}
-    return rom.with_(
-        nominal={name: _plain_value(value) for name, value in (centre | inside).items()},
-        trained_ranges={name: (float(np.min(v)), float(np.max(v))) for name, v in centre.items()} | box.ranges,
-    )
+    fixed = {name: (float(np.min(value)), float(np.max(value))) for name, value in centre.items()}
+    nominal = {name: _plain_value(value) for name, value in (centre | inside).items()}
+    return rom.with_(nominal=nominal, trained_ranges=fixed | box.ranges)
 
 
-def _train(trainer: Trainer, box: ParameterBox, pool: Any) -> GreedyResult:
-    if box.dim:
-        return GreedySampler(trainer, box, pool).run()
-    runs = [trainer.simulate(trainer.fom.complete(box.values(np.zeros(0))))]
-    sized = smallest_accurate(trainer.candidates(runs), runs, _TARGET_SHARE * trainer.tol, trainer.tol)
-    return GreedyResult(sized, runs, runs, sized.errors, 1)
-
-
-def _indicator(sized: Sized, run: TrainingRun, tol: float) -> HierarchicalIndicator | None:
-    """The comparison with the first larger model that is accurate itself."""
-    enlarged = sized.candidate.enlarged
-    later = (candidate for candidate in sized.larger if candidate.rom.order > sized.candidate.rom.order)
+def _indicator(chosen: Measurement, reference: Reference, tol: float) -> HierarchicalIndicator | None:
+    """The comparison with the first larger model that is accurate itself, at tighter steps."""
+    enlarged = chosen.candidate.enlarged
+    later = (candidate for candidate in chosen.successors if candidate.rom.order > chosen.candidate.rom.order)
+    allowed = max(chosen.errors[-1] / 2, tol / 4) + reference.uncertainty
     for candidate in islice(chain([enlarged()] if enlarged else [], later), _INDICATOR_TRIES):
-        if measure(candidate, run, tol)[0] <= max(sized.errors[-1] / 2, tol / 4):
+        candidate = _at_reference_steps(candidate, reference)
+        if measure(candidate, [reference], error_limit=allowed).error <= allowed:
             return HierarchicalIndicator(candidate.rom)
     return None
 
 
-def _plain(mu: Any, fom: DAEModel) -> dict[str, Any]:
+def _at_reference_steps(candidate: Candidate, reference: Reference) -> Candidate:
+    if is_adaptive(candidate.rom.time_stepper) and is_adaptive(reference.stepper):
+        return with_stepper(candidate, reference.stepper)
+    return candidate
+
+
+def _seconds(rom: DAEModel, mu: Mu) -> float:
+    seconds = math.inf
+    for _ in range(3):
+        with quiet_trial(), Stopwatch() as watch:
+            rom.record(mu, solution=not rom.dim_output)
+        seconds = min(seconds, watch.seconds)
+        if seconds > _QUICK_RUN:
+            break
+    return seconds
+
+
+def _figures(search: Search, chosen: Measurement, runs: int) -> dict[str, Any]:
+    """The counted work, in runs of the full model, and the chosen step control."""
+    full_run = search.first_run.trajectory.work
+    figures: dict[str, Any] = {'search_work': search.work / full_run, 'rom_work': chosen.work / runs / full_run}
+    stepper = chosen.candidate.rom.time_stepper
+    if stepper is not None and is_adaptive(stepper):
+        figures |= {'step_tolerance': stepper.control.rtol, 'least_steps': stepper.nt}
+    return figures
+
+
+def _notes(search: Search, result: Training, fom: DAEModel, error: float, tol: float) -> list[str]:
+    measurement, trainer = result.choice
+    order = measurement.candidate.rom.order
+    uncertainty = max(reference.uncertainty for reference in references_of(result.validation))
+    is_faster = measurement.work < len(result.training) * search.first_run.trajectory.work
+    explanations = [*(note for rival in search.trainers for note in rival.notes), *filter(None, search.outcomes)]
+    notes = list(trainer.notes)
+    if search.foreign is not None:
+        notes.append(f'the reduced model takes BDF steps; its error is against {search.foreign.time_stepper.name}')
+    if search.stand_in is not None and result.history:
+        size = search.stand_in.rom.order
+        notes.append(f'after the first points, a model of {size} unknowns stood in for the full one; its error counts')
+
+    if error > tol and uncertainty > tol / 2:
+        notes.append(
+            f"the full model's own runs agree only within {uncertainty:.1e}, however tight their steps: "
+            'if it has jumps or oscillates, allow a timing tolerance'
+        )
+    elif measurement.error > tol:
+        notes.append(f'the model does not compress to this tolerance: the best one tried has {order} unknowns')
+        notes += explanations
+    elif error > tol:
+        notes.append('more training runs brought no progress: try narrower ranges')
+    elif order == fom.order and is_faster:
+        notes += ['the model does not compress: it keeps all unknowns, and gains by longer steps alone', *explanations]
+    elif 2 * order > fom.order or not is_faster:
+        notes += ['the model does not compress usefully: the result is hardly smaller, or no faster', *explanations]
+    return list(dict.fromkeys(notes))
+
+
+def _plain(mu: Mu, fom: DAEModel) -> dict[str, float | list[float]]:
     return {name: _plain_value(mu[name]) for name in fom.parameters if name in mu}
 
 
-def _plain_value(value: Any) -> Any:
-    return np.asarray(value, float).item() if np.size(value) == 1 else np.asarray(value, float).tolist()
+def _plain_value(value: ArrayLike) -> float | list[float]:
+    array = np.asarray(value, float)
+    return array.item() if array.size == 1 else array.tolist()

@@ -1,142 +1,124 @@
 """Residual-based greedy sampling (Hinze, Kunkel et al.), with validation at points that trained nothing.
 
 The full model is simulated where the weighted residual is largest. That run first tests the reduced model, and trains
-it only if the test fails. So the search stops on measured errors, and the indicator only says where to look.
+it only if the test fails. So the search stops on measured errors, and the estimate only says where to look.
 """
 
+import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-from pymor.core.exceptions import InversionError
-from pymor.parallel.dummy import dummy_pool
-from pymor.tools.progress import track
 
+from pymor_mess.reductors.limits import search_limits
+from pymor_mess.reductors.training.measuring import measure
 from pymor_mess.reductors.training.parameter_box import ParameterBox
-from pymor_mess.reductors.training.runs import TrainingRun
-from pymor_mess.reductors.training.sizing import Sized, measure, quiet_trial, smallest_accurate
-from pymor_mess.reductors.training.trainer import Trainer
+from pymor_mess.reductors.training.residual_estimate import ResidualEstimate, worst_points
+from pymor_mess.reductors.training.runs import TrainingRun, references_of
+from pymor_mess.reductors.training.search import Choice, Search
 
-# Shares of the tolerance. What remains is the margin for the points that nobody simulated.
-_TRAINING_SHARE, _VALIDATION_SHARE = 0.2, 0.5
 _BATCH = 2  # fixed, so that results do not depend on the number of workers
-_VALIDATION_POINTS, _MOST_SIMULATIONS, _PATIENCE = 4, 40, 4
-_SURROGATE_FROM_DIM, _SURROGATE_POINTS = 5, 2048
-_LOG_FAILED = 20.0
+_TEST_POINTS_PER_DIMENSION, _MOST_TEST_POINTS = 16, 64
+_STAND_IN_VALIDATION = 3  # times as many points, since they are cheap
+_GENERALISATION = 1.5  # a fresh point may be this much worse than the training, within the tolerance
+_STALLED_ROUNDS = 4
+_PROGRESS = 0.8  # an error that falls less than this has stalled
 
 
 @dataclass(eq=False)
-class GreedyResult:
-    """The reduced model with its `training` and `validation` runs, and the `errors` at the latter."""
+class Training:
+    """A chosen model with the runs that trained it and those that tested it, and the `errors` at the latter.
 
-    sized: Sized
+    `history` has the figures of each greedy round.
+    """
+
+    choice: Choice
     training: list[TrainingRun]
     validation: list[TrainingRun]
     errors: list[float]
-    simulations: int
-    history: list[dict[str, Any]] = field(default_factory=list)
+    history: list[dict[str, float]] = field(default_factory=list)
 
 
 class GreedySampler:
-    """Trains `trainer`'s method over `box`. Full simulations run on `pool`, a pyMOR `WorkerPool`."""
+    """Trains the methods of a `search` over a `box` of parameter values, to the tolerance `tol`."""
 
-    def __init__(self, trainer: Trainer, box: ParameterBox, pool: Any = None) -> None:
-        self._trainer, self._box, self._pool = trainer, box, dummy_pool if pool is None else pool
+    def __init__(self, search: Search, box: ParameterBox, tol: float) -> None:
+        self._search = search
+        self._box = box
+        self._tol = tol
         self._rng = np.random.default_rng(0)
-        self._test = box.test_points(min(16 * box.dim, 64), self._rng)
+        self._test_points = box.test_points(min(_TEST_POINTS_PER_DIMENSION * box.dim, _MOST_TEST_POINTS), self._rng)
         self._points: dict[TrainingRun, np.ndarray] = {}
+        self._fom = search.trainers[0].fom
 
-    def run(self) -> GreedyResult:
-        tol = self._trainer.tol
-        remote = self._pool.push(self._trainer)
-        # Random points for validation do not depend on any model, so they fill the workers from the start.
-        corners = np.array([[1.0], [0.0]]).repeat(self._box.dim, axis=1)
-        runs = self._simulate(remote, np.vstack([corners, self._rng.random((_BATCH, self._box.dim))]))
-        training, held_out = runs[:2], runs[2:]
-        history: list[dict[str, Any]] = []
+    def run(self) -> Training:
+        """Train, test, and train on the worst test, until the tests pass or there is no more to gain."""
+        training, validation = self._first_runs()
+        history: list[dict[str, float]] = []
         while True:
-            sized = smallest_accurate(self._trainer.candidates(training), training, _TRAINING_SHARE * tol, tol)
-            allowed = min(max(_VALIDATION_SHARE * tol, 1.5 * sized.error), tol)
-            errors = [measure(sized.candidate, run)[0] for run in held_out]
-            step: dict[str, Any] = {'training_runs': len(training), 'order': sized.candidate.rom.order}
-            # Every model must face the points that its own indicator fears most, and random ones.
-            searched = False
-            while not (errors and (history or searched)) or (
-                max(errors) <= allowed and not (searched and len(held_out) >= _VALIDATION_POINTS)
-            ):
-                if searched:
-                    points = self._rng.random((_BATCH, self._box.dim))
-                else:
-                    points, step['estimate'] = self._worst_points(sized, training + held_out, sized.errors + errors)
-                searched = True
-                held_out += (runs := self._simulate(remote, points))
-                errors += [measure(sized.candidate, run)[0] for run in runs]
-            history.append(step | {'error': max(errors)})
-            recent = [entry['error'] for entry in history[-_PATIENCE - 1 :]]
-            stalled = len(recent) > _PATIENCE and min(recent[1:]) >= 0.8 * recent[0] and np.isfinite(recent[0])
-            if max(errors) <= allowed or sized.error > tol or stalled or len(self._points) >= _MOST_SIMULATIONS:
-                if max(errors) > tol and sized.error <= tol:
-                    self._trainer.notes.append('more training runs brought no progress: try narrower ranges')
-                return GreedyResult(sized, training, held_out, errors, len(self._points), history)
-            training.append(held_out.pop(int(np.argmax(errors))))
+            choice = self._search.choose(training)
+            result = Training(choice, training, validation, self._errors_at(choice, validation), history)
+            history.append({'training_runs': len(training), 'order': choice.measurement.candidate.rom.order})
+            self._validate(result)
+            history[-1]['error'] = max(result.errors)
 
-    def _simulate(self, remote: Any, points: np.ndarray) -> list[TrainingRun]:
-        mus = [self._trainer.fom.complete(self._box.values(point)) for point in points]
-        runs = self._pool.map(_simulate, mus, trainer=remote)
+            if self._passes(result):
+                return result
+            if choice.measurement.error > self._tol:  # it cannot even reproduce its training
+                return result
+            if _has_stalled(history) or len(self._points) >= search_limits().parameter_points:
+                return result
+            training.append(validation.pop(int(np.argmax(result.errors))))
+
+    def _first_runs(self) -> tuple[list[TrainingRun], list[TrainingRun]]:
+        """The two extreme corners train. Random points, which depend on no model, fill the workers from the start."""
+        corners = np.array([[1.0], [0.0]]).repeat(self._box.dim, axis=1)
+        points = np.vstack([corners, self._random_points()])
+        runs = self._search.start([self._fom.complete(self._box.values(point)) for point in points])
         self._points.update(zip(runs, points, strict=True))
-        return list(runs)
+        return runs[: len(corners)], runs[len(corners) :]
 
-    def _worst_points(self, sized: Sized, runs: list[TrainingRun], errors: list[float]) -> tuple[np.ndarray, float]:
-        """The unsimulated points with the largest estimates, apart from each other, and the largest estimate."""
-        known = np.array([self._points[run] for run in runs])
-        # At a simulated point, each block's weight is the one that turns its residual into the measured error.
-        log_weights = np.log(np.clip(errors, 1e-16, 1e3))[:, None] - self._log_residuals(sized, known)
+    def _validate(self, result: Training) -> None:
+        """Test the model at the points with the largest estimates, and then at random ones, until it fails."""
+        is_first_round = len(result.history) == 1  # then only random points are known, and they would train poorly
+        if result.errors and not self._passes(result) and not is_first_round:
+            return
+        points, result.history[-1]['estimate'] = self._worst_points(result)
+        self._test_at(points, result)
+        wanted = search_limits().validation_points * (1 if self._search.stand_in is None else _STAND_IN_VALIDATION)
+        while self._passes(result) and len(result.validation) < wanted:
+            self._test_at(self._random_points(), result)
 
-        def estimate(points: np.ndarray) -> np.ndarray:
-            nearness = 1 / (1e-12 + ((points[:, None] - known) ** 2).sum(axis=2))
-            weights = nearness / nearness.sum(axis=1, keepdims=True) @ log_weights
-            return (weights + self._log_residuals(sized, points)).mean(axis=1)
+    def _worst_points(self, result: Training) -> tuple[np.ndarray, float]:
+        measurement, trainer = result.choice
+        known = np.array([self._points[run] for run in result.training + result.validation])
+        estimate = ResidualEstimate(
+            lambda point: trainer.residual(measurement.candidate, trainer.fom.complete(self._box.values(point))),
+            known,
+            measurement.errors + result.errors,
+        )
+        return worst_points(estimate, self._test_points, known, _BATCH, self._box, self._rng)
 
-        points = self._test[_distances(self._test, known) > 1e-9]
-        if len(points) < _BATCH:
-            points = self._rng.random((8 * _BATCH, self._box.dim))
-        estimates = estimate(points)
-        if self._box.dim >= _SURROGATE_FROM_DIM:
-            promising = self._promising_points(points, estimates, known)
-            points, estimates = np.vstack([points, promising]), np.concatenate([estimates, estimate(promising)])
-        order = np.argsort(-estimates, kind='stable')
-        picked = [order[0]]
-        while len(picked) < _BATCH:
-            apart = _distances(points[order], points[picked])
-            picked.append(order[np.argmax(apart >= min(0.3, apart.max()))])
-        return points[picked], float(np.exp(estimates[order[0]]))
+    def _test_at(self, points: np.ndarray, result: Training) -> None:
+        runs = self._search.simulate([self._fom.complete(self._box.values(point)) for point in points])
+        self._points.update(zip(runs, points, strict=True))
+        result.validation += runs
+        result.errors += self._errors_at(result.choice, runs)
 
-    def _promising_points(self, points: np.ndarray, estimates: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """With many parameters, learn the indicator from the test points and search a much finer set with that."""
-        from pymor_mess.algorithms.rbf import RBFRegressor  # scikit-learn is slow to import
+    def _passes(self, result: Training) -> bool:
+        allowed = max(self._search.goal.acceptable, _GENERALISATION * result.choice.measurement.error)
+        return max(result.errors) <= min(allowed, self._tol)
 
-        fine = self._box.test_points(_SURROGATE_POINTS, self._rng)
-        fine = fine[_distances(fine, np.vstack([points, known])) > 1e-9]
-        return fine[np.argsort(-RBFRegressor().fit(points, estimates).predict(fine))[: 4 * _BATCH]]
+    def _random_points(self) -> np.ndarray:
+        return self._rng.random((_BATCH, self._box.dim))
 
-    def _log_residuals(self, sized: Sized, points: np.ndarray) -> np.ndarray:
-        rows: list[Any] = []
-        for point in track(points, label='Estimating errors'):
-            try:
-                with quiet_trial():
-                    blocks = self._trainer.residual(
-                        sized.candidate, self._trainer.fom.complete(self._box.values(point))
-                    )
-                rows.append(np.nan_to_num(np.log(np.maximum(blocks, 1e-300)), nan=_LOG_FAILED, posinf=_LOG_FAILED))
-            except InversionError:
-                rows.append(_LOG_FAILED)
-        return np.array(np.broadcast_arrays([0.0], *rows)[1:])
+    def _errors_at(self, choice: Choice, runs: list[TrainingRun]) -> list[float]:
+        measurements = [measure(choice.measurement.candidate, [reference]) for reference in references_of(runs)]
+        self._search.work += sum(measurement.work for measurement in measurements)
+        return [measurement.error for measurement in measurements]
 
 
-def _simulate(mu: Any, trainer: Trainer) -> TrainingRun:
-    return trainer.simulate(mu)
-
-
-def _distances(points: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """From each point to the nearest of `others`."""
-    return np.linalg.norm(points[:, None] - others, axis=2).min(axis=1)
+def _has_stalled(history: list[dict[str, float]]) -> bool:
+    if len(history) <= _STALLED_ROUNDS:
+        return False
+    before, *since = (entry['error'] for entry in history[-_STALLED_ROUNDS - 1 :])
+    return math.isfinite(before) and min(since) >= _PROGRESS * before

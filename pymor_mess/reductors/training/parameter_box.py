@@ -1,13 +1,18 @@
 """A box of parameter ranges, in coordinates from 0 to 1."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from pymor.parameters.base import Mu, ParameterSpace
 
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
+
+#: Parameter values in any form that pyMOR parses; `None` for the nominal ones.
+ParameterValues: TypeAlias = Mu | Mapping[str, Any] | Sequence[float] | float | None
+ParameterRanges: TypeAlias = Mapping[str, tuple[float, float]] | ParameterSpace
 
 _WIDE = 10.0  # a positive range is sampled logarithmically from this ratio on
 
@@ -15,7 +20,7 @@ _WIDE = 10.0  # a positive range is sampled logarithmically from this ratio on
 class ParameterBox:
     """One coordinate for each entry of each parameter with a range. The other parameters take their `fixed` values."""
 
-    def __init__(self, parameters: Mapping[str, int], ranges: Any, fixed: Mapping[str, Any]) -> None:
+    def __init__(self, parameters: Mapping[str, int], ranges: ParameterRanges, fixed: Mapping[str, Any]) -> None:
         ranges = getattr(ranges, 'ranges', ranges)  # pyMOR's ParameterSpace
         if not isinstance(ranges, Mapping):
             raise InputError(f'parameter_ranges must map names to (low, high), got {ranges!r}')
@@ -49,7 +54,7 @@ class ParameterBox:
         return np.unique(np.vstack([corners, qmc.Halton(self.dim, seed=rng).random(count - len(corners))]), axis=0)
 
 
-def _checked(name: str, bounds: Any) -> tuple[float, float]:
+def _checked(name: str, bounds: tuple[float, float]) -> tuple[float, float]:
     try:
         low, high = map(float, bounds)
     except (TypeError, ValueError):

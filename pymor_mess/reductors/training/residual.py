@@ -1,8 +1,7 @@
 """The full model's residual along a reduced solution, block by block."""
 
-from typing import Any
-
 import numpy as np
+from pymor.parameters.base import Mu
 
 from pymor_mess.core.arrays import as_columns
 from pymor_mess.models.dae import DAEModel
@@ -13,7 +12,7 @@ from pymor_mess.timestepping.inputs import input_of
 _TIMES = 16
 
 
-def residual_blocks(fom: DAEModel, candidate: Candidate, mu: Any) -> np.ndarray:
+def residual_blocks(fom: DAEModel, candidate: Candidate, mu: Mu) -> np.ndarray:
     """The root mean square of d/dt q + j - B u at a few steps, for the equations of each kind of unknown."""
     mu = fom.complete(mu)
     rom = candidate.rom

@@ -1,108 +1,131 @@
-"""Measuring candidates against full simulations, and picking the smallest that is accurate enough."""
+"""Choosing the size of a reduced model, and then its time steps, by measurement."""
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 
-import numpy as np
-from pymor.core.exceptions import InversionError
+from pymor.core.logger import getLogger
 
-from pymor_mess.algorithms.output_error import output_error, output_swings
-from pymor_mess.core.arrays import as_columns
-from pymor_mess.core.errors import AccuracyWarning, ConvergenceError
-from pymor_mess.core.stopwatch import Stopwatch
-from pymor_mess.models.dae import DAEModel
-from pymor_mess.reductors.training.candidate import Candidate
-from pymor_mess.reductors.training.runs import TrainingRun
-from pymor_mess.timestepping.interface import Steps
-from pymor_mess.timestepping.resampling import Resampler
+from pymor_mess.reductors.training.candidate import Candidate, with_stepper
+from pymor_mess.reductors.training.measuring import Measurement, affordable_work, measure
+from pymor_mess.reductors.training.reference import Reference
+from pymor_mess.reductors.training.step_control import is_adaptive, rescaled
+from pymor_mess.reductors.training.work import Budget, building_work, unit_costs
 
-_PATIENCE = 8  # candidates in a row that may fail to gain a fifth, once one has been within ten times the tolerance
-_STEP_ALLOWANCE = 8  # times the full model's steps
+_COSTLY_IN_A_ROW = 3  # a method may take turns among variants of different cost
+_STALLS_IN_A_ROW = 8
+_PROGRESS = 0.8  # an error that falls less than this has stalled
+_NEAR = 20  # times the target; further off, errors say little about the next size
 
+_LOOSEST_RTOL = 10  # times the target
+_RTOL_FACTOR = math.sqrt(10)
+_STEP_SHARES = (1 / 8, 1)  # of the full model's least number of steps
+_FEWEST_STEPS = 32
 
-@dataclass(eq=False)
-class Sized:
-    """A candidate, its error at each training run, and the candidates that would have followed it."""
-
-    candidate: Candidate
-    errors: list[float]
-    larger: Iterator[Candidate]
-
-    @property
-    def error(self) -> float:
-        return max(self.errors)
+_logger = getLogger(__name__)
 
 
-@contextmanager
-def quiet_trial() -> Iterator[None]:
-    """Silence what a poor candidate warns of. Its measured error speaks for it."""
-    with warnings.catch_warnings(action='ignore', category=AccuracyWarning), np.errstate(all='ignore'):
-        yield
+def first_accurate(
+    candidates: Iterator[Candidate],
+    references: Sequence[Reference],
+    target: float,
+    budget: Budget,
+    error_limit: float = math.inf,
+    work_limit: float = math.inf,
+) -> Measurement | None:
+    """The first candidate within `target` at all references, or else the most accurate; `None` if none was run.
 
-
-def measure(candidate: Candidate, run: TrainingRun, give_up: float = math.inf) -> tuple[float, float]:
-    """The candidate's error against `run`, and its run time. Both are infinite if it fails or passes `give_up`."""
-    rom = candidate.rom
-    try:
-        with quiet_trial(), Stopwatch() as watch:
-            data = rom.record(run.mu, solution=not rom.dim_output, observer=_Referee(rom, run, give_up).observe)
-    except InversionError:
-        return math.inf, math.inf
-    if data['times'].shape != run.output.shape[1:]:
-        return math.inf, math.inf
-    if rom.dim_output:
-        return output_error(run.output, data['output'], rom.output_names), watch.seconds
-    states = candidate.reconstruct(as_columns(data['solution']))
-    return output_error(run.output.reshape(1, -1), states.reshape(1, -1)), watch.seconds
-
-
-class _Referee:
-    """Ends a run that crawls on tiny steps, as an unstable model can for ever, or whose error is too large already."""
-
-    def __init__(self, rom: DAEModel, run: TrainingRun, give_up: float) -> None:
-        adaptive = getattr(rom.time_stepper, 'control', None) is not None
-        self._steps_left = _STEP_ALLOWANCE * run.steps + 2000 if adaptive and run.steps else math.inf
-        self._rom, self._run, self._compared = rom, run, 0
-        self._allowed = None
-        if math.isfinite(give_up) and rom.dim_output and rom.num_values == run.output.shape[1]:
-            self._allowed = give_up * output_swings(run.output, rom.output_names)[:, None]
-            self._resampler = Resampler(rom.output_times(run.mu))
-
-    def observe(self, steps: Steps) -> None:
-        self._steps_left -= len(steps.times)
-        if self._steps_left < 0:
-            raise ConvergenceError('too many steps')
-        if self._allowed is not None:
-            outputs = self._rom.outputs_of(steps.states, steps.times, self._run.mu)
-            found = self._resampler.feed(steps.times, outputs, steps.degrees)[1].to_numpy()
-            expected = self._run.output[:, self._compared : self._compared + found.shape[1]]
-            self._compared += found.shape[1]
-            if (abs(found - expected) > self._allowed).any():
-                raise ConvergenceError('worse than an earlier candidate')
-
-
-def smallest_accurate(candidates: Iterator[Candidate], runs: Sequence[TrainingRun], target: float, tol: float) -> Sized:
-    """The first candidate within `target` at all runs. If there is none, the first within `tol`, or else the best."""
-    best, first_within, stalled = None, None, 0
+    The search ends early when the candidates grow dearer than `work_limit`, when they stop getting better, or when the
+    budget is spent. Runs are stopped at `error_limit`.
+    """
+    work_limit = min(work_limit, affordable_work(references))
+    best = None
+    costly = stalls = 0
     for candidate in candidates:
-        errors: list[float] = []
-        for run in reversed(runs):  # the newest run is the likeliest to rule the candidate out
-            errors.insert(0, measure(candidate, run, math.inf if best is None else best.error)[0])
-            if best is not None and errors[0] >= best.error:
+        if _least_work(candidate, references) > work_limit:
+            costly += 1
+            if costly == _COSTLY_IN_A_ROW:
                 break
-        sized = Sized(candidate, errors, candidates)
-        if sized.error <= target:
-            return sized
-        near = best is not None and best.error < 10 * tol
-        stalled = stalled + 1 if best is not None and near and sized.error > 0.8 * best.error else 0
-        if best is None or sized.error < best.error:
-            best = sized
-            first_within = first_within or (sized if sized.error <= tol / 2 else None)
-        if stalled >= (_PATIENCE if best.error > tol else _PATIENCE // 2):
+            continue
+        costly = 0
+
+        best_error = math.inf if best is None else best.error
+        found = measure(candidate, references, budget, max(min(best_error, error_limit), target), work_limit)
+        found.successors = candidates
+        _log(found)
+        if found.error <= target:
+            return found
+        if best is None or found.error < best_error:
+            best = found
+
+        has_stalled = best_error < _NEAR * target and found.error > _PROGRESS * best_error
+        stalls = stalls + 1 if has_stalled else 0
+        if stalls == _STALLS_IN_A_ROW or budget.exhausted:
             break
-    if best is None:
-        raise ConvergenceError('the method found no reduced model')
-    return first_within or best
+    return best
+
+
+def ready_to_run(
+    candidates: Iterator[Candidate], full_order: int, references: Sequence[Reference], budget: Budget
+) -> Iterator[Candidate]:
+    """The candidates, paid for from the budget. Adaptive ones get steps that leave the error to the reduction."""
+    for candidate in candidates:
+        budget.charge(building_work(full_order, candidate.rom))
+        yield with_sufficient_steps(candidate, references)
+
+
+def with_sufficient_steps(candidate: Candidate, references: Sequence[Reference]) -> Candidate:
+    """The candidate with a step control under which the full model is accurate at all references."""
+    steppers = [reference.sufficient_stepper for reference in references]
+    if not all(map(is_adaptive, [candidate.rom.time_stepper, *steppers])):
+        return candidate
+    return with_stepper(candidate, max(steppers, key=lambda stepper: getattr(stepper, 'nt', 0)))
+
+
+def with_fastest_steps(
+    start: Measurement, references: Sequence[Reference], target: float, budget: Budget, full_steps: int
+) -> Measurement:
+    """The same reduced model under the step control that holds `target` with the least work.
+
+    The error does not fall steadily with the local tolerance, so each one is measured, from the loosest on. A poor one
+    is cheap, and is stopped early. `full_steps` is the least number of steps of the full model.
+    """
+    stepper = start.candidate.rom.time_stepper
+    if stepper is None or not is_adaptive(stepper) or start.error > target:
+        return start
+    best = start
+    for steps in sorted({max(share * full_steps, min(_FEWEST_STEPS, full_steps)) for share in _STEP_SHARES}):
+        for factor in _rtol_factors(stepper.control.rtol, target):
+            if budget.exhausted:
+                return best
+            candidate = with_stepper(start.candidate, rescaled(stepper, factor, steps / stepper.nt))
+            found = measure(candidate, references, budget, target, best.work)
+            _log(found)
+            is_dearer = found.work >= best.work
+            if found.error <= target and not is_dearer:
+                best = replace(found, successors=start.successors)
+            if found.error <= target or is_dearer:
+                break
+    return best
+
+
+def _rtol_factors(rtol: float, target: float) -> list[float]:
+    """Factors on `rtol`, from the loosest that may hold `target` down to 1."""
+    loosest = math.floor(math.log(_LOOSEST_RTOL * target / rtol, _RTOL_FACTOR))
+    return [_RTOL_FACTOR**power for power in range(max(loosest, 0), -1, -1)]
+
+
+def _least_work(candidate: Candidate, references: Sequence[Reference]) -> float:
+    """What the candidate's runs would cost if every step were easy. Fixed steps are not the search's to judge."""
+    if not is_adaptive(candidate.rom.time_stepper):
+        return 0.0
+    costs = unit_costs(candidate.rom)
+    return sum(costs.of_run(reference.sufficient_steps, {}) for reference in references)
+
+
+def _log(found: Measurement) -> None:
+    rom = found.candidate.rom
+    control = getattr(rom.time_stepper, 'control', None)
+    steps = f', at least {rom.time_stepper.nt} steps of local error {control.rtol:g}' if control else ''  # type: ignore[union-attr]
+    method = found.candidate.details.get('method', 'candidate')
+    _logger.info(f'{method} of order {rom.order}{steps}: error {found.error:.1e}, work {found.work:.2g}')

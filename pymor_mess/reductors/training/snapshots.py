@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
+from pymor.parameters.base import Mu
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.algorithms.sampler import MESSSampler
 from pymor_mess.models.dae import DAEModel
-from pymor_mess.reductors.training.runs import TrainingRun, collected_run
+from pymor_mess.reductors.training.runs import TrainingRun, collected_run, is_rate
 from pymor_mess.solvers.scales import physical_unknowns
 
 _SKETCH_SIZE = 96
@@ -16,16 +17,21 @@ _FEW_SNAPSHOTS, _MOST_SNAPSHOTS, _MOST_ENTRIES = 150, 2000, 500_000_000
 _MOST_STEPS, _MOST_STEP_ENTRIES = 1024, 200_000_000
 
 
-def training_run(fom: DAEModel, mu: Any, tol: float, fineness: int = 1) -> TrainingRun:
-    """Simulate once, and keep what MESS accepts at eps = 2 sqrt(tol) / fineness: a span holds much more than the balls
+def training_run(fom: DAEModel, mu: Mu, tol: float) -> TrainingRun:
+    """Simulate once, and keep what MESS accepts at eps = 2 sqrt(tol): a span holds much more than the balls
     around its vectors. Short runs are sampled more finely, as long as that keeps few snapshots."""
-    eps = float(np.clip(2 * np.sqrt(tol), 0.002, 0.08)) / fineness
-    return collected_run(fom, mu, _MESSCollector(fom, eps, _FEW_SNAPSHOTS * fineness))
+    eps = float(np.clip(2 * np.sqrt(tol), 0.002, 0.08))
+    return collected_run(fom, mu, _MESSCollector(fom, eps, _FEW_SNAPSHOTS))
 
 
-def run_with_every_step(fom: DAEModel, mu: Any) -> TrainingRun:
+def run_with_every_step(fom: DAEModel, mu: Mu) -> TrainingRun:
     """Simulate once, and keep every step, as a POD needs them."""
     return collected_run(fom, mu, _StepCollector(min(_MOST_STEPS, max(_MOST_STEP_ENTRIES // fom.order, 128))))
+
+
+def run_without_snapshots(fom: DAEModel, mu: Mu) -> TrainingRun:
+    """Simulate once, and keep only the initial state."""
+    return collected_run(fom, mu, _StepCollector(1))
 
 
 class _StepCollector:
@@ -53,11 +59,12 @@ class _MESSCollector:
     def __init__(self, fom: DAEModel, eps: float, few: int) -> None:
         unknowns, rng = physical_unknowns(fom), np.random.default_rng(0)
         rows, self._parts = np.zeros(fom.order, int), list[slice]()
-        for kind in np.unique(unknowns.kinds):
+        rates = is_rate(fom)
+        for kind in np.unique(unknowns.kinds[~rates]):
             mine, start = np.flatnonzero(unknowns.kinds == kind), self._parts[-1].stop if self._parts else 0
             rows[mine] = start + rng.permutation(len(mine)) % _SKETCH_SIZE
             self._parts.append(slice(start, start + min(len(mine), _SKETCH_SIZE)))
-        signs = rng.choice([-1.0, 1.0], fom.order)
+        signs = rng.choice([-1.0, 1.0], fom.order) * ~rates
         self._sketch = sps.csc_array((signs, rows, np.arange(fom.order + 1)), (self._parts[-1].stop, fom.order))
         matrix: Any = getattr(fom.output_functional, 'matrix', None)
         if fom.dim_output and getattr(matrix, 'sparse', False) and fom.dim_output <= _SKETCH_SIZE:

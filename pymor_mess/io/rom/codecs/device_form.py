@@ -24,6 +24,7 @@ from pymor_mess.solvers.scales import Quantity, Unknowns
 from pymor_mess.timestepping.bdf import BDFTimeStepper
 from pymor_mess.timestepping.control import ErrorControl
 from pymor_mess.timestepping.inputs import Sources
+from pymor_mess.timestepping.pymor_steps import LinearlyImplicitTimeStepper, NearestStepTimeStepper
 
 
 def _sparse_fields(matrix: Matrix) -> dict[str, Any]:
@@ -73,5 +74,7 @@ register('dc-settings', DCSettings)
 register('newton', Newton)
 register('error-control', ErrorControl)
 register('bdf', BDFTimeStepper)
+register('linearly-implicit', LinearlyImplicitTimeStepper)
+register('nearest-step', NearestStepTimeStepper)
 register('hierarchical-indicator', HierarchicalIndicator)
 register('dae-model', DAEModel, omit={'circuit', 'products', 'visualizer'})
