@@ -3,11 +3,10 @@
 from pathlib import Path
 
 import numpy as np
+from pymor_mess.demos._plots import figure, plot_comparison
 
+import pymor_mess as pm
 from pymor_mess import examples
-from pymor_mess.algorithms.subspace import subspace_distance
-from pymor_mess.io.plots import figure, plot_comparison
-from pymor_mess.reductors.componentwise.reductor import ComponentwisePODReductor
 
 #: d(S1, S2) and d(S1, S3) in the slides of Hinze et al., by lack of information.
 PUBLISHED = {1e-4: (0.61288, 5.373e-8), 1e-5: (0.50766, 4.712e-8), 1e-6: (0.45492, 2.767e-7), 1e-7: (0.54834, 1.211e-6)}
@@ -16,13 +15,13 @@ PUBLISHED = {1e-4: (0.61288, 5.373e-8), 1e-5: (0.50766, 4.712e-8), 1e-6: (0.4549
 def run(quick: bool, folder: Path) -> None:
     fom = examples.bridge_rectifier(500)
     for frequency in (1e9,) if quick else (1e10, 1e9):
-        reductor = ComponentwisePODReductor(fom, [frequency])
+        reductor = pm.ComponentwisePODReductor(fom, [frequency])
         print(f'distances of the potential bases at {frequency:g} Hz')
         print('  tol  modes  d(S1,S2)  slides  d(S1,S3)   slides')
         for tol, (across, opposite) in PUBLISHED.items():
             bases = [reductor.modes(f'psi({name})', tol) for name in ('s1', 's2', 's3')]
             size = min(map(len, bases))
-            ours = [subspace_distance(bases[0][:size], other[:size]) for other in bases[1:]]
+            ours = [pm.subspace_distance(bases[0][:size], other[:size]) for other in bases[1:]]
             print(f'{tol:.0e} {size:6} {ours[0]:9.3f} {across:7.3f} {ours[1]:9.1e} {opposite:8.1e}')
         rom = reductor.reduce()
         print(f'four reduced diodes: {fom.order} -> {rom.order} unknowns, error {reductor.training_error:.1e}')

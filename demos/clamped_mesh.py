@@ -2,19 +2,19 @@
 
 from pathlib import Path
 
+from pymor_mess.demos._plots import plot_comparison
+
+import pymor_mess as pm
 from pymor_mess import examples
-from pymor_mess.algorithms.output_error import output_error
-from pymor_mess.io.plots import plot_comparison
-from pymor_mess.reductors.reduce import reduce_model
 
 
 def run(quick: bool, folder: Path) -> None:
     fom = examples.clamped_mesh(20 if quick else 100)
     print(f'{fom}\ntraining over amp from 3 to 6 V and freq from 50 to 100 MHz')
-    rom, report = reduce_model(fom, 1e-3, parameter_ranges={'amp': (3, 6), 'freq': (50e6, 100e6)}, method='gnat')
+    rom, report = pm.reduce_model(fom, 1e-3, parameter_ranges={'amp': (3, 6), 'freq': (50e6, 100e6)}, method='gnat')
     print(report)
 
     mu = {'amp': 4.5, 'freq': 75e6}
     full, reduced = fom.compute(output=True, times=True, mu=mu), rom.output(mu)
-    print(f'error at 4.5 V and 75 MHz, which trained nothing: {output_error(full["output"], reduced):.2e}')
+    print(f'error at 4.5 V and 75 MHz, which trained nothing: {pm.output_error(full["output"], reduced):.2e}')
     plot_comparison(folder / 'clamped-mesh.png', full['times'], full['output'], reduced, fom.output_names)

@@ -3,14 +3,11 @@
 from pathlib import Path
 
 import numpy as np
+from pymor_mess.demos._plots import figure, label_time
+from pymor_mess.demos._timing import timed
 
+import pymor_mess as pm
 from pymor_mess import examples
-from pymor_mess.algorithms.output_error import output_error
-from pymor_mess.core.stopwatch import Stopwatch
-from pymor_mess.io.plots import figure, label_time
-from pymor_mess.models.dae import DAEModel
-from pymor_mess.reductors.componentwise.reductor import ComponentwisePODReductor
-from pymor_mess.reductors.componentwise.semiconductors import semiconductor_fields
 
 FREQUENCY = 1e10  # six separate bases are not reliable at 1e9 Hz
 #: The speed-ups of POD and of POD with DEIM in the slides of Hinze et al., by cells.
@@ -21,18 +18,19 @@ def run(quick: bool, folder: Path) -> None:
     print(f'one period at {FREQUENCY:g} Hz\nunknowns  model                 order  seconds  speed-up  slides  error')
     for cells in [500] if quick else PUBLISHED:
         fom = examples.diode_circuit(cells)
-        seconds, current = _timed(fom)
+        current, seconds = timed(fom.output, FREQUENCY)
         print(f'{6 * cells + 3:8}  {"full":20} {fom.order:6} {seconds:8.3f}')
-        six = ComponentwisePODReductor(fom, [FREQUENCY], structure_preserving=False)
+        six = pm.ComponentwisePODReductor(fom, [FREQUENCY], structure_preserving=False)
         roms = {
             'POD': six.reduce(1e-6, deim=False, check=False),
             'POD with DEIM': six.reduce(1e-6, check=False),
-            'structure-preserving': ComponentwisePODReductor(fom, [FREQUENCY]).reduce(),
+            'structure-preserving': pm.ComponentwisePODReductor(fom, [FREQUENCY]).reduce(),
         }
         currents = {}
         for (name, rom), published in zip(roms.items(), [*map('{:.1f}'.format, PUBLISHED[cells]), ''], strict=True):
-            ours, currents[name] = _timed(rom)
-            figures = f'{ours:8.3f} {seconds / ours:9.1f} {published:>7}  {output_error(current, currents[name]):.1e}'
+            currents[name], ours = timed(rom.output, FREQUENCY)
+            error = pm.output_error(current, currents[name])
+            figures = f'{ours:8.3f} {seconds / ours:9.1f} {published:>7}  {error:.1e}'
             print(f'{"":8}  {name:20} {rom.order:6} {figures}', flush=True)
         if cells == 500:
             _plot_fields(fom, folder / 'drift-diffusion-fields.png')
@@ -40,16 +38,10 @@ def run(quick: bool, folder: Path) -> None:
             _plot_currents(current, currents, folder / 'drift-diffusion-currents.png')
 
 
-def _timed(model: DAEModel) -> tuple[float, np.ndarray]:
-    with Stopwatch() as watch:
-        output = model.output(FREQUENCY)
-    return watch.seconds, output
-
-
-def _plot_fields(fom: DAEModel, path: Path) -> None:
+def _plot_fields(fom: pm.DAEModel, path: Path) -> None:
     states = fom.solve(1e9)
     moments = {'equilibrium': 0, 'forward': len(states) // 4, 'reverse': 3 * len(states) // 4}
-    fields = semiconductor_fields(fom, states[list(moments.values())])
+    fields = pm.semiconductor_fields(fom, states[list(moments.values())])
     centres, nodes = 1e6 * fields['centres'], 1e6 * fields['nodes']
     with figure(path, 2, 2, sharex=True) as (potential, field, densities, currents):
         for i, name in enumerate(moments):
@@ -65,8 +57,8 @@ def _plot_fields(fom: DAEModel, path: Path) -> None:
         currents.set(xlabel='x (µm)', ylabel='current density (A/m²)')
 
 
-def _plot_modes(fom: DAEModel, reductor: ComponentwisePODReductor, path: Path) -> None:
-    length = 1e6 * semiconductor_fields(fom, fom.solution_space.zeros())['nodes'][-1]
+def _plot_modes(fom: pm.DAEModel, reductor: pm.ComponentwisePODReductor, path: Path) -> None:
+    length = 1e6 * pm.semiconductor_fields(fom, fom.solution_space.zeros())['nodes'][-1]
     with figure(path, 2, 3, sharex=True) as axes:
         for axis, component in zip(axes, reductor.components, strict=True):
             modes = reductor.modes(component).to_numpy()[:, :5]

@@ -1,18 +1,23 @@
 """IPSUE on a microthruster with three film coefficients: T2DAL_BCI.mat in the current folder, or a stand-in."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
 from pymor_mess.demos._ipsue import compare_algorithms, plot_errors
+from pymor_mess.demos._plots import figure
 
 from pymor_mess import examples
-from pymor_mess.io.plots import figure
-from pymor_mess.reductors.ipsue.domain import Domain
+
+
+def grid(count: int) -> np.ndarray:
+    """Rows of the frequency and the three film coefficients, with `count` values of each."""
+    films = np.geomspace(1, 1e4, count)
+    return np.array(list(itertools.product(np.geomspace(1e-2, 1e2, count), films, films, films)))
 
 
 def run(quick: bool, folder: Path) -> None:
     fom, tol = examples.microthruster(), 1e-2 if quick else 1e-4
-    grid = Domain((1e-2, 1e2), {f'h[{i}]': (1, 1e4) for i in range(3)}).grid
     test_set = np.random.default_rng(0).permutation(grid(8))[: 30 if quick else 1000]
     sets = map(grid, (3, 2, 4) if quick else (5, 4, 7))
     results = compare_algorithms(fom, tol, test_set, *sets, moments=1, dual_moments=1)

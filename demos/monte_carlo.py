@@ -4,32 +4,29 @@ import math
 from pathlib import Path
 
 import numpy as np
+from pymor_mess.demos._plots import figure
+from pymor_mess.demos._timing import timed
 
+import pymor_mess as pm
 from pymor_mess import examples
-from pymor_mess.algorithms.output_error import output_error
-from pymor_mess.core.stopwatch import Stopwatch
-from pymor_mess.io.plots import figure
-from pymor_mess.models.parameter_sweep import parameter_sweep
-from pymor_mess.reductors.reduce import reduce_model
 
 _RANGES = {'amp': (2.0, 6.0), 'freq': (40e6, 120e6)}
 
 
 def run(quick: bool, folder: Path) -> None:
     fom, count = examples.clamped_mesh(15 if quick else 100), 100 if quick else 1000
-    rom, report = reduce_model(fom, 1e-3, parameter_ranges=_RANGES)
+    rom, report = pm.reduce_model(fom, 1e-3, parameter_ranges=_RANGES)
     print(report)
 
     rng = np.random.default_rng(1)
     mus = [{name: rng.uniform(*bounds) for name, bounds in _RANGES.items()} for _ in range(count)]
-    with Stopwatch() as watch:
-        outputs = parameter_sweep(rom, mus)
+    outputs, seconds = timed(pm.parameter_sweep, rom, mus)
     peaks = outputs[:, 0].max(axis=1)
     highest = int(np.argmax(peaks))
-    error = output_error(fom.output(mus[highest]), outputs[highest])
-    print(f'{count} samples in {watch.seconds:.2f} s; peak of {fom.output_names[0]}: {peaks.mean():.3f} V on average')
+    error = pm.output_error(fom.output(mus[highest]), outputs[highest])
+    print(f'{count} samples in {seconds:.2f} s; peak of {fom.output_names[0]}: {peaks.mean():.3f} V on average')
     print(f'the highest is {peaks[highest]:.3f} V, where the error against the full model is {error:.1e}')
-    each = watch.seconds / count
+    each = seconds / count
     if each < report.fom_seconds:
         print(f'reduction breaks even at {math.ceil(report.offline_seconds / (report.fom_seconds - each))} runs')
 

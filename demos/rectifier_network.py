@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+from pymor_mess.demos._plots import plot_comparison
+
 import pymor_mess as pm
-from pymor_mess.io.plots import plot_comparison
 
 
 def deck(sections: int, periods: int = 100) -> str:

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 from pymor_mess.demos._ipsue import compare_algorithms, plot_errors
+from pymor_mess.demos._plots import figure
 
 import pymor_mess as pm
 from pymor_mess import examples
-from pymor_mess.io.plots import figure
 
 
 def run(quick: bool, folder: Path) -> None:

@@ -2,14 +2,14 @@
 
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pymor.algorithms.pod import pod
+from pymor.vectorarrays.interface import VectorArray
+from pymor_mess.demos._plots import figure, label_time
 
 import pymor_mess as pm
 from pymor_mess import examples
-from pymor_mess.io.plots import figure, label_time
 
 _EPS = 0.0816
 
@@ -45,7 +45,7 @@ def run(quick: bool, folder: Path) -> None:
     _plot(folder / 'thermal-electric.png', snapshots, times, outputs)
 
 
-def _plot(path: Path, snapshots: Any, times: np.ndarray, outputs: dict[str, dict[str, np.ndarray]]) -> None:
+def _plot(path: Path, snapshots: VectorArray, times: np.ndarray, outputs: dict[str, dict[str, np.ndarray]]) -> None:
     full, reduced = outputs['multirate'], outputs['ROMR, MESS']
     with figure(path, 2, 2) as (correlation, voltage, temperatures, error):
         radii = np.geomspace(2e-3, 1, 60)

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 from pymor_mess.demos._ipsue import compare_algorithms, plot_errors
+from pymor_mess.demos._plots import figure
 
 import pymor_mess as pm
 from pymor_mess import examples
-from pymor_mess.examples._waveguide_filter import wave_impedance
-from pymor_mess.io.plots import figure
+
+CUTOFF = 299_792_458 / (2 * 19.05e-3)  # in Hz, of the TE10 mode in a WR-75 guide
 
 
 def run(quick: bool, folder: Path) -> None:
@@ -21,7 +22,8 @@ def run(quick: bool, folder: Path) -> None:
     results = compare_algorithms(fom, tol, frequencies[:, None], *sets, band=band, surrogate=surrogate, per_entry=True)
 
     dense = np.linspace(*band, 1001)
-    S = abs(pm.s_parameters(results['with the check'][0], dense, kind='z', z0=wave_impedance(dense)))
+    wave_impedance = 1 / np.sqrt(1 - (CUTOFF / dense) ** 2)
+    S = abs(pm.s_parameters(results['with the check'][0], dense, kind='z', z0=wave_impedance))
     print(f'|S11|^2 + |S21|^2 differs from 1 by at most {abs((S[:, :, 0] ** 2).sum(axis=1) - 1).max():.1e}')
     with figure(folder / 'waveguide-filter.png', 2, sharex=True) as (above, below):
         above.plot(dense / 1e9, 20 * np.log10(S[:, :, 0]), label=['S11', 'S21'])

@@ -1,11 +1,11 @@
 """Orthonormal bases of the columns of arrays, and of VectorArrays."""
 
-from typing import Any
-
 import numpy as np
 import scipy.linalg as spla
 from pymor.algorithms.gram_schmidt import gram_schmidt
 from pymor.core.logger import log_levels
+from pymor.operators.interface import Operator
+from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.algorithms.distances import Points
 
@@ -81,7 +81,7 @@ class LeadingModes:
         self._exhausted = _GRAM_RESOLUTION * values[0] <= cut or len(self.values) >= min(self._rest.shape)
 
 
-def orthonormalise(U: Any, product: Any = None) -> tuple[Any, np.ndarray]:
+def orthonormalise(U: VectorArray, product: Operator | None = None) -> tuple[VectorArray, np.ndarray]:
     """The left singular vectors of a VectorArray above round-off, and their singular values."""
     array = Points(U, product).array
     if array is not None:

@@ -1,9 +1,9 @@
 """Distances between snapshots: compiled for real NumPy data, through pyMOR's interface for anything else."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from pymor.operators.interface import Operator
 from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
@@ -18,7 +18,7 @@ _ASSUMED_DIM = 4096
 class Points:
     """The vectors of `U` as points, in the norm of `product`. `U` is not copied and must not change."""
 
-    def __init__(self, U: Any, product: Any = None) -> None:
+    def __init__(self, U: VectorArray, product: Operator | None = None) -> None:
         self.U, self.product = U, product
         # Only sizes blocks of work. Other backends are not asked: `dim` fails on pyMOR 2026.1's MPI arrays.
         self.dim = U.dim if isinstance(U.space, NumpyVectorSpace) else _ASSUMED_DIM
@@ -29,7 +29,9 @@ class Points:
     def __len__(self) -> int:
         return len(self.U)
 
-    def distances(self, index: int, others: np.ndarray, source: 'Points | None' = None, cap: float = np.inf) -> Any:
+    def distances(
+        self, index: int, others: np.ndarray, source: 'Points | None' = None, cap: float = np.inf
+    ) -> np.ndarray:
         """From point `index`, of `source` if given, to the points `others`. Those beyond `cap` may be cut short."""
         source = self if source is None else source
         if self.array is not None and source.array is not None:
@@ -78,7 +80,7 @@ class Points:
         return float(self.distances(pair[0], np.array(pair[1:]))[0])
 
 
-def inner(U: Any, V: Any, product: Any = None) -> np.ndarray:
+def inner(U: VectorArray, V: VectorArray, product: Operator | None = None) -> np.ndarray:
     """`U.inner(V, product)`. Row by row for other backends, since pyMOR 2026.1's MPI arrays scramble a matrix."""
     if isinstance(U.space, NumpyVectorSpace):
         return U.inner(V, product)
@@ -86,7 +88,7 @@ def inner(U: Any, V: Any, product: Any = None) -> np.ndarray:
     return np.array([U[i].inner(V)[0] for i in range(len(U))]).reshape(len(U), len(V))
 
 
-def checked_points(U: Any, product: Any = None) -> tuple[Points, np.ndarray | None]:
+def checked_points(U: VectorArray, product: Operator | None = None) -> tuple[Points, np.ndarray | None]:
     """Refuse unusable snapshots. Return their points, and the rows that these hold if the others were left out.
 
     Much of a large circuit often stays at zero. Rows that are below round-off in all snapshots change no result.

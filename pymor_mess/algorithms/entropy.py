@@ -4,9 +4,9 @@ Equation numbers are those of Bannenberg, Kasolis, Günther and Clemens, "Maximu
 Basis Modelling". Every eps is a fraction of the largest distance between two snapshots.
 """
 
-from typing import Any
-
 import numpy as np
+from pymor.operators.interface import Operator
+from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.algorithms.distances import Points, checked_points
 from pymor_mess.algorithms.net import check_radius
@@ -16,10 +16,28 @@ _ALL_PAIRS_WORK, _ALL_PAIRS, _SAMPLED_PAIRS = 2e8, 2e6, 4000
 _ROUND_OFF = 1e-12  # snapshots this close count as equal, or noise would dominate the mean of the logarithms
 
 
-def correlation_sum(U: Any, eps: Any, *, product: Any = None) -> Any:
+def correlation_sum(U: VectorArray, eps: float | np.ndarray, *, product: Operator | None = None) -> np.ndarray:
     """The share of ordered pairs of snapshots, equal ones included, that are closer than eps (6).
 
-    `eps` may be an array. All pairs are visited.
+    All pairs are visited.
+
+    Parameters
+    ----------
+    U
+        The snapshots, a VectorArray of any backend.
+    eps
+        The radius as a fraction of the largest distance between two snapshots, in (0, 1]; or an array of them.
+    product
+        An inner product, as an operator. The default is the Euclidean one.
+
+    Returns
+    -------
+    The share for each `eps`, in its shape.
+
+    Raises
+    ------
+    InputError
+        If there are no snapshots, or one is not finite.
     """
     for value in np.ravel(eps):
         check_radius(value, None)
@@ -32,24 +50,76 @@ def correlation_sum(U: Any, eps: Any, *, product: Any = None) -> Any:
     return (n + 2 * close) / n**2
 
 
-def entropy_estimate(U: Any, eps: Any, *, product: Any = None) -> Any:
-    """The estimate (5) of the second-order Rényi entropy: minus the logarithm of the correlation sum."""
+def entropy_estimate(U: VectorArray, eps: float | np.ndarray, *, product: Operator | None = None) -> np.ndarray:
+    """The estimate (5) of the second-order Rényi entropy: minus the logarithm of the correlation sum.
+
+    Parameters
+    ----------
+    U
+        The snapshots, a VectorArray of any backend.
+    eps
+        The radius as a fraction of the largest distance between two snapshots, in (0, 1]; or an array of them.
+    product
+        An inner product, as an operator. The default is the Euclidean one.
+
+    Returns
+    -------
+    The entropy for each `eps`, in its shape.
+
+    Raises
+    ------
+    InputError
+        If there are no snapshots, or one is not finite.
+    """
     return -np.log(correlation_sum(U, eps, product=product))
 
 
-def correlation_dimension(U: Any, *, product: Any = None) -> float:
-    """The maximum likelihood estimate (9), -1 / mean(ln d), over the nonzero relative distances d."""
+def correlation_dimension(U: VectorArray, *, product: Operator | None = None) -> float:
+    """The maximum likelihood estimate (9), -1 / mean(ln d), over the nonzero relative distances d.
+
+    Parameters
+    ----------
+    U
+        The snapshots, a VectorArray of any backend.
+    product
+        An inner product, as an operator. The default is the Euclidean one.
+
+    Returns
+    -------
+    The dimension.
+
+    Raises
+    ------
+    InputError
+        If a snapshot is not finite, or there are not two different nonzero distances.
+    """
     distances = _relative_distances(checked_points(U, product)[0])
     if not ((distances > 0) & (distances < 1)).any():
         raise InputError('the correlation dimension needs snapshots at two different nonzero distances')
     return _dimension(distances)
 
 
-def estimate_eps(U: Any, *, product: Any = None) -> float:
+def estimate_eps(U: VectorArray, *, product: Operator | None = None) -> float:
     """The eps at which ln C / ln eps is nearest to the correlation dimension (10).
 
     For large data it uses a seeded sample of pairs. The estimate is fragile and often far too coarse, so `mess` only
     starts from it.
+
+    Parameters
+    ----------
+    U
+        The snapshots, a VectorArray of any backend.
+    product
+        An inner product, as an operator. The default is the Euclidean one.
+
+    Returns
+    -------
+    A fraction of the largest distance between two snapshots, in (0, 1].
+
+    Raises
+    ------
+    InputError
+        If there are no snapshots, or one is not finite.
     """
     return estimate_eps_of(checked_points(U, product)[0])
 

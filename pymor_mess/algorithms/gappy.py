@@ -1,9 +1,8 @@
 """Gappy reconstruction: the least-squares fit of a basis to a few entries of a vector."""
 
-from typing import Any
-
 import numpy as np
 import scipy.linalg as spla
+from numpy.typing import ArrayLike
 from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.core.arrays import as_columns
@@ -11,11 +10,27 @@ from pymor_mess.core.checks import check_count
 from pymor_mess.core.errors import InputError
 
 
-def select_samples(basis: Any, count: int | None = None) -> np.ndarray:
-    """Choose `count` entries from which the basis is fitted well. The default is twice the number of its vectors.
+def select_samples(basis: VectorArray | np.ndarray, count: int | None = None) -> np.ndarray:
+    """Choose the entries from which a basis is fitted well.
 
     The first are the pivots of a QR of the transposed basis. Each further one adds the most to the direction that the
     entries so far see worst, which raises the smallest singular value.
+
+    Parameters
+    ----------
+    basis
+        A VectorArray, or an array of shape (dim, modes).
+    count
+        The number of entries, from the number of modes up to the dimension. The default is twice the number of modes.
+
+    Returns
+    -------
+    The indices of the entries, in the order in which they were chosen.
+
+    Raises
+    ------
+    InputError
+        If `count` is outside its range.
     """
     modes = as_columns(basis)
     dim, size = modes.shape
@@ -34,7 +49,7 @@ def select_samples(basis: Any, count: int | None = None) -> np.ndarray:
     return np.array(rows, int)
 
 
-def gappy_matrix(basis: Any, rows: np.ndarray) -> np.ndarray:
+def gappy_matrix(basis: VectorArray | np.ndarray, rows: np.ndarray) -> np.ndarray:
     """pinv(basis[rows]), by QR: the map from the sampled entries to the coefficients of the fit."""
     sampled = basis.dofs(rows) if isinstance(basis, VectorArray) else basis[rows]
     samples, size = sampled.shape
@@ -48,7 +63,9 @@ def gappy_matrix(basis: Any, rows: np.ndarray) -> np.ndarray:
     return spla.solve_triangular(R, Q.conj().T)[np.argsort(order)]
 
 
-def gappy_reconstruct(U: Any, basis: Any, mask: Any) -> Any:
+def gappy_reconstruct(
+    U: VectorArray | np.ndarray, basis: VectorArray | np.ndarray, mask: ArrayLike
+) -> VectorArray | np.ndarray:
     """Fill the gaps of vectors from the least-squares fit of `basis` to their known entries, which stay as they are.
 
     Parameters
@@ -63,6 +80,11 @@ def gappy_reconstruct(U: Any, basis: Any, mask: Any) -> Any:
     Returns
     -------
     The repaired vectors, in the form of `U`.
+
+    Raises
+    ------
+    InputError
+        If a known entry is not finite, or the known entries do not determine all modes.
     """
     vectors, modes = as_columns(U), as_columns(basis)
     if len(vectors) != len(modes):

@@ -4,6 +4,8 @@ import warnings
 from typing import Any
 
 import numpy as np
+from pymor.operators.interface import Operator
+from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.algorithms.basis import orthonormalise
 from pymor_mess.algorithms.distances import Points, checked_points, inner
@@ -16,14 +18,14 @@ _SMALLEST_EPS = 1e-14
 
 
 def mess(
-    U: Any,
+    U: VectorArray,
     eps: float | None = None,
     *,
     radius: float | None = None,
     tol: float | None = None,
-    product: Any = None,
+    product: Operator | None = None,
     centers: str = 'snapshots',
-) -> tuple[Any, dict[str, Any]]:
+) -> tuple[VectorArray, dict[str, Any]]:
     """Build an orthonormal basis from the snapshots that are at least a radius apart.
 
     The first snapshot is kept, and a later one if it is at least the radius away from all kept ones. So every snapshot
@@ -56,6 +58,11 @@ def mess(
         `indices` of the kept snapshots, `eps`, `radius`, the basis' `singular_values`, and the measured relative
         projection `error`: that of the worst snapshot over the largest norm, or the ratio of root mean squares if
         that is larger.
+
+    Raises
+    ------
+    InputError
+        If there are no snapshots, one is not finite, or both `eps` and `radius` are given.
     """
     check_radius(eps, radius)
     check_choice('centers', centers, ('snapshots', 'means'))
@@ -92,7 +99,7 @@ def mess(
     return basis, {'indices': indices, 'eps': eps, 'radius': radius, 'error': float(error), 'singular_values': values}
 
 
-def _ball_means(points: Points, indices: np.ndarray, radius: float) -> Any:
+def _ball_means(points: Points, indices: np.ndarray, radius: float) -> VectorArray:
     distances = np.array([points.distances(int(i), np.arange(len(points)), cap=radius) for i in indices])
     inside = (distances < radius) | (distances == 0)
     return points.U.lincomb((inside / inside.sum(axis=1, keepdims=True)).T)
@@ -101,7 +108,7 @@ def _ball_means(points: Points, indices: np.ndarray, radius: float) -> Any:
 class _Projection:
     """The snapshots' coefficients in an orthonormal basis. `errors[r]` is the error of its first r vectors."""
 
-    def __init__(self, points: Points, basis: Any) -> None:
+    def __init__(self, points: Points, basis: VectorArray) -> None:
         U, product = points.U, points.product
         self._basis = basis
         blocks = [slice(int(block[0]), int(block[-1]) + 1) for block in points.blocks(np.arange(len(U)))]
@@ -114,7 +121,7 @@ class _Projection:
             )
         self.errors = self._errors(self._coefficients)
 
-    def compressed(self, tol: float) -> tuple[Any, np.ndarray, float]:
+    def compressed(self, tol: float) -> tuple[VectorArray, np.ndarray, float]:
         """The best subspace of the span that meets `tol`, its singular values and its error."""
         if not len(self._basis):
             return self._basis, np.zeros(0), self.errors[-1]

@@ -4,7 +4,6 @@ That is when the entropy estimate of the kept set strictly rises, so no matrix o
 """
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -54,7 +53,7 @@ def greedy_net(points: Points, radius: float) -> np.ndarray:
     return net.members
 
 
-def check_radius(eps: Any, radius: Any) -> None:
+def check_radius(eps: float | None, radius: float | None) -> None:
     if eps is not None and radius is not None:
         raise InputError(f'give either eps or radius, not both; got eps = {eps!r} and radius = {radius!r}')
     if eps is not None and not (isinstance(eps, Real) and 0 < float(eps) <= 1):

@@ -49,8 +49,25 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     ) -> None:
         self.kernel, self.gamma, self.degree, self.smoothing = kernel, gamma, degree, smoothing
 
-    def fit(self, X: Any, y: Any) -> 'RBFRegressor':
-        """Fit to samples `X` of shape (samples, features) and values `y` of shape (samples,) or (samples, targets)."""
+    def fit(self, X: np.ndarray, y: np.ndarray) -> 'RBFRegressor':
+        """Compute the interpolant of values at samples.
+
+        Parameters
+        ----------
+        X
+            The samples, of shape (samples, features).
+        y
+            The values, of shape (samples,) or (samples, targets).
+
+        Returns
+        -------
+        The regressor itself.
+
+        Raises
+        ------
+        InputError
+            If a setting is not valid, or the samples do not determine the interpolant.
+        """
         check_choice('kernel', self.kernel, _LEAST_DEGREE)
         check_positive('gamma', self.gamma)
         check_count(f'the degree for the kernel {self.kernel}', self.degree, _LEAST_DEGREE[self.kernel])
@@ -74,8 +91,18 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
                 ) from error
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
-        """The interpolant's values at the rows of `X`."""
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        """Evaluate the interpolant.
+
+        Parameters
+        ----------
+        X
+            The points, of shape (points, features).
+
+        Returns
+        -------
+        The values, of shape (points,) or (points, targets).
+        """
         check_is_fitted(self)
         X = validate_data(self, X, dtype=float, reset=False)
         if self.interpolant_ is None:

@@ -1,10 +1,10 @@
 """A low-rank ADI iteration for the bounded-real Riccati equation of a descriptor system, and its shifts."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import scipy.linalg as spla
+import scipy.sparse as sps
 
 from pymor_mess.algorithms.state_space import StateSpace
 
@@ -16,7 +16,7 @@ class RiccatiADI:
     system is passive, so the iteration needs neither a projector nor H at infinity.
     """
 
-    def __init__(self, E: Any, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> None:
+    def __init__(self, E: sps.sparray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> None:
         self._observed = np.flatnonzero(C.any(axis=0))
         self._E, self._C, self._D = E, C[:, self._observed], D
         self._residual = np.asfortranarray(np.hstack([B, np.zeros_like(B)]))
@@ -42,7 +42,7 @@ class RiccatiADI:
         return rows
 
 
-def apply_to_rows(matrix: Any, rows: np.ndarray) -> np.ndarray:
+def apply_to_rows(matrix: sps.sparray, rows: np.ndarray) -> np.ndarray:
     """rows @ matrix.T for a sparse matrix. SciPy's own product would transpose the long rows twice."""
     result = np.empty((len(rows), matrix.shape[0]))
     for i, row in enumerate(rows):

@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from pymor.operators.interface import Operator
+from pymor.vectorarrays.interface import VectorArray, VectorSpace
 
 from pymor_mess.algorithms.basis import orthonormalise
 from pymor_mess.algorithms.distances import Points
@@ -34,7 +36,9 @@ class MESSSampler:
         The number of snapshots seen.
     """
 
-    def __init__(self, eps: float | None = None, *, radius: float | None = None, product: Any = None) -> None:
+    def __init__(
+        self, eps: float | None = None, *, radius: float | None = None, product: Operator | None = None
+    ) -> None:
         check_radius(eps, radius)
         if eps is None and radius is None:
             raise InputError('MESSSampler needs eps or radius')
@@ -50,18 +54,33 @@ class MESSSampler:
         return len(self.indices)
 
     @property
-    def snapshots(self) -> Any:
+    def snapshots(self) -> VectorArray:
         """The kept snapshots, as a VectorArray."""
         if self._kept is None:
             raise InputError('the sampler has seen no snapshot')
         return self._kept.copy()
 
-    def basis(self) -> Any:
+    def basis(self) -> VectorArray:
         """An orthonormal basis of the kept snapshots, most important direction first."""
         return orthonormalise(self.snapshots, self.product)[0]
 
-    def offer(self, U: Any) -> np.ndarray:
-        """Offer the vectors of a VectorArray in turn, and return for each whether it was accepted. They are copied."""
+    def offer(self, U: VectorArray) -> np.ndarray:
+        """Offer snapshots in turn.
+
+        Parameters
+        ----------
+        U
+            The next snapshots, a VectorArray. Those that are kept are copied.
+
+        Returns
+        -------
+        For each snapshot, whether it was accepted.
+
+        Raises
+        ------
+        InputError
+            If a snapshot is not finite, or lies in another space than the earlier ones.
+        """
         if not (finite := np.isfinite(U.norm())).all():
             raise InputError(f'snapshot {self.count + int(np.argmin(finite))} is not finite: it holds NaN or infinity')
         if self._kept is not None and U.space != self._kept.space:
@@ -85,12 +104,18 @@ class MESSSampler:
         return accepted
 
     def coarsen(self, factor: float) -> None:
-        """Widen the radius by `factor` and drop the snapshots that become needless, to stay within some memory."""
+        """Widen the radius and drop the snapshots that become needless, to stay within some memory.
+
+        Parameters
+        ----------
+        factor
+            The new radius over the old one.
+        """
         self.radius *= check_positive('factor', factor)
         self.eps = self.eps and self.eps * factor
         self._thin()
 
-    def _keep(self, u: Any, anchor: float) -> None:
+    def _keep(self, u: VectorArray, anchor: float) -> None:
         if len(self) == self._capacity:  # pyMOR's append is quadratic without a reserve
             self._reserve(u.space, [] if self._kept is None else list(range(len(self))))
         self._kept.append(u)
@@ -98,7 +123,7 @@ class MESSSampler:
         self.indices.append(self.count)
         self._reaches.append(0.0)
 
-    def _reserve(self, space: Any, positions: list[int]) -> None:
+    def _reserve(self, space: VectorSpace, positions: list[int]) -> None:
         self._capacity = 3 * len(positions) // 2 + 8
         kept = space.empty(reserve=self._capacity)
         if positions:

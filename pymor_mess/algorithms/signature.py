@@ -29,7 +29,7 @@ def find_signature(matrices: Sequence[Any]) -> tuple[np.ndarray, np.ndarray] | N
     return signs, np.minimum(labels[:n], labels[n:])
 
 
-def indefinite_rows(matrix: Any) -> np.ndarray:
+def indefinite_rows(matrix: sps.sparray) -> np.ndarray:
     """Rows at which a sparse symmetric matrix shows that it is not positive semidefinite. Empty if it is."""
     matrix = sps.csr_array(matrix)
     diagonal, sums = matrix.diagonal(), abs(matrix).sum(axis=1)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as spla
@@ -19,7 +20,7 @@ class StateSpace(NamedTuple):
     C: np.ndarray
     D: np.ndarray
 
-    def response(self, points: Any) -> np.ndarray:
+    def response(self, points: Collection[complex]) -> np.ndarray:
         """H at each of the complex `points`, with shape (points, outputs, inputs)."""
         values = np.tile(self.D.astype(complex), (len(points), 1, 1))
         if len(self.A):
@@ -30,7 +31,7 @@ class StateSpace(NamedTuple):
                 value += C @ spla.solve_triangular(shifted, B, check_finite=False)
         return values
 
-    def scaled(self, left: Any, right: Any = 1.0) -> StateSpace:
+    def scaled(self, left: float | np.ndarray, right: float | np.ndarray = 1.0) -> StateSpace:
         """diag(left) H diag(right)."""
         left = np.reshape(left, (-1, 1))
         return StateSpace(self.A, self.B * right, left * self.C, left * self.D * right)

@@ -1,17 +1,20 @@
 """The distance between two subspaces."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pymor.algorithms.gram_schmidt import gram_schmidt
+from pymor.operators.interface import Operator
 from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.core.errors import InputError
 
 
-def subspace_distance(U1: Any, U2: Any, *, product: Any = None) -> float:
+def subspace_distance(
+    U1: VectorArray | ArrayLike, U2: VectorArray | ArrayLike, *, product: Operator | None = None
+) -> float:
     """How far a unit vector in the span of `U1` can be from the nearest unit vector in the span of `U2`.
 
     This is 2 sin(theta / 2) for the largest principal angle theta: 0 if the first span lies in the second, and sqrt(2)
@@ -24,6 +27,15 @@ def subspace_distance(U1: Any, U2: Any, *, product: Any = None) -> float:
         VectorArrays, or arrays with the vectors as columns. They need not be orthonormal or independent.
     product
         An inner product, as an operator. The default is the Euclidean one.
+
+    Returns
+    -------
+    The distance, from 0 to sqrt(2).
+
+    Raises
+    ------
+    InputError
+        If the vectors lie in different spaces or are not finite, or one side spans nothing.
     """
     first, second = _vectors('U1', U1), _vectors('U2', U2)
     if first.space != second.space or (product is not None and product.source != first.space):
@@ -40,7 +52,7 @@ def subspace_distance(U1: Any, U2: Any, *, product: Any = None) -> float:
     return 2 * math.sin(math.atan2(sine, cosine) / 2)
 
 
-def _vectors(name: str, U: Any) -> VectorArray:
+def _vectors(name: str, U: VectorArray | ArrayLike) -> VectorArray:
     if not isinstance(U, VectorArray):
         array = np.asarray(U)
         if array.ndim not in (1, 2) or array.dtype.kind not in 'iufc':

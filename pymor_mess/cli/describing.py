@@ -11,14 +11,14 @@ from pymor_mess.circuits.simulation import default_analysis
 from pymor_mess.core.checks import abridged
 from pymor_mess.io.rom.file import is_saved_model, read_manifest
 from pymor_mess.models.dae import DAEModel
-from pymor_mess.models.linear.affine_system import AffineSystem, is_frequency_domain
+from pymor_mess.models.linear.affine_system import AffineSystem, LinearModel, is_frequency_domain
 from pymor_mess.models.linear.frequency_sweep import training_of
 from pymor_mess.models.linear.labels import Labels
 
 _MOST_NAMES = 20
 
 
-def run(file: Path, subject: Any) -> None:
+def run(file: Path, subject: object) -> None:
     if isinstance(subject, Circuit | DAEModel):
         _print(_circuit_rows(subject) if isinstance(subject, Circuit) else _model_rows(subject))
     elif is_frequency_domain(subject):
@@ -73,7 +73,7 @@ def _manifest_rows(manifest: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         yield from (('note', note) for note in report['notes'])
 
 
-def _linear_rows(model: Any) -> Iterator[tuple[str, Any]]:
+def _linear_rows(model: LinearModel) -> Iterator[tuple[str, Any]]:
     system, labels, training = AffineSystem.of(model), Labels.of(model), training_of(model)
     ranges = training and [f'{name} in [{low:g}, {high:g}]' for name, (low, high) in training.ranges.items()]
     yield 'model', f'{model.name} ({getattr(model, "plain_type", type(model)).__name__})'

@@ -61,7 +61,7 @@ def simulate(
     from pymor_mess.cli.opening import open_input
     from pymor_mess.io.replacing import planned_outputs
 
-    request = simulating.Request(analysis, probe, settings, source, points, band, out, plot, ports, z0)
+    request = simulating.SimulationRequest(analysis, probe, settings, source, points, band, out, plot, ports, z0)
     with planned_outputs(out, plot):
         simulating.run(open_input(file, coefficient, matrix, ignore), request)
 

@@ -2,7 +2,9 @@
 
 import sys
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from pymor.models.interface import Model
 
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.simulation import Result, simulate
@@ -13,7 +15,7 @@ from pymor_mess.io.results import check_result_path, write_csv, write_result
 from pymor_mess.models.dae import DAEModel
 
 
-class Request(NamedTuple):
+class SimulationRequest(NamedTuple):
     analysis: str | None
     probes: list[str] | None
     settings: list[str] | None
@@ -26,7 +28,7 @@ class Request(NamedTuple):
     z0: str
 
 
-def run(subject: Any, request: Request) -> None:
+def run(subject: Circuit | Model, request: SimulationRequest) -> None:
     touchstone = request.out is not None and request.out.suffix.lower() != '.csv' and _is_touchstone(request.out)
     if request.out is not None and not touchstone:
         check_result_path(request.out)
@@ -60,7 +62,7 @@ def _is_touchstone(path: Path) -> bool:
     return is_touchstone(path)
 
 
-def _in_time(subject: Any, values: dict[str, float], request: Request) -> Result:
+def _in_time(subject: Circuit | DAEModel, values: dict[str, float], request: SimulationRequest) -> Result:
     sources = options.assignments('--source', request.sources)
     if isinstance(subject, Circuit) and not sources:
         return simulate(subject, request.analysis, request.probes, values=values, points=request.points)
@@ -76,7 +78,7 @@ def _in_time(subject: Any, values: dict[str, float], request: Request) -> Result
     return transient_result(subject, request.probes, values, sources, request.points)
 
 
-def _in_frequency(model: Any, values: dict[str, float], request: Request) -> Result:
+def _in_frequency(model: Model, values: dict[str, float], request: SimulationRequest) -> Result:
     from pymor_mess.models.linear.affine_system import is_frequency_domain
     from pymor_mess.models.linear.frequency_sweep import frequency_sweep
 

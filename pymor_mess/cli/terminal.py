@@ -1,11 +1,13 @@
 """What goes to standard error: warnings, the notice of compiling, and progress bars on a terminal."""
 
+from __future__ import annotations
+
 import sys
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numba.core import event
 from pymor.core.logger import log_levels
@@ -13,6 +15,9 @@ from pymor.tools import progress
 
 from pymor_mess.core.errors import PymorMessWarning
 from pymor_mess.core.interrupts import interruptible
+
+if TYPE_CHECKING:
+    from rich.progress import TaskID
 
 
 @contextmanager
@@ -34,7 +39,7 @@ class _WarningPrinter:
     def __init__(self) -> None:
         self._shown: set[str] = set()
 
-    def __call__(self, message: Any, *_: Any, **__: Any) -> None:
+    def __call__(self, message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in self._shown:
             self._shown.add(str(message))
             print(f'warning: {message}', file=sys.stderr)
@@ -43,12 +48,12 @@ class _WarningPrinter:
 class _CompileNotice(event.Listener):
     _shown = False
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, _: event.Event) -> None:
         if not self._shown:
             self._shown = True
             print('compiling; this takes up to a minute, and is cached for later runs', file=sys.stderr)
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: event.Event) -> None:
         pass
 
 
@@ -70,9 +75,9 @@ class _Bars(progress.ProgressDisplay):
         self.rich.start()
         return progress.Task(self, task)
 
-    def _update_task(self, task_id: Any, value: float, total: float | None = None) -> None:
+    def _update_task(self, task_id: TaskID, value: float, total: float | None = None) -> None:
         self.rich.update(task_id, completed=value, total=total)
 
-    def _task_finished(self, task_id: Any) -> None:
+    def _task_finished(self, task_id: TaskID) -> None:
         self.rich.remove_task(task_id)
         self.rich.stop()

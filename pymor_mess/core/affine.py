@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sps
 
+from pymor_mess.core.arrays import Matrix
 from pymor_mess.core.expressions import Expression, Value, affine_terms, evaluate, symbols_of
 
 
@@ -24,7 +25,7 @@ class Affine:
     coefficients: tuple[Value, ...] = (1.0,)
 
     @classmethod
-    def of(cls, array: Any) -> Affine:
+    def of(cls, array: Affine | Matrix) -> Affine:
         """Wrap a sparse matrix, an array of numbers, or an array that also holds expressions."""
         if isinstance(array, Affine):
             return array
@@ -79,7 +80,7 @@ class Affine:
         """Apply a linear function, such as a projection or a slice."""
         return Affine(tuple(linear(term) for term in self.terms), self.coefficients)
 
-    def __add__(self, other: Any) -> Affine:
+    def __add__(self, other: Affine | Matrix) -> Affine:
         other = Affine.of(other)
         terms = dict(zip(self.coefficients, self.terms, strict=True))
         for coefficient, term in zip(other.coefficients, other.terms, strict=True):

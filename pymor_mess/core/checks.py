@@ -10,28 +10,29 @@ from typing import Any
 from pymor_mess.core.errors import InputError, MissingExtraError
 
 
-def check_positive(name: str, value: Any) -> float:
+def check_positive(name: str, value: object) -> float:
     """Return `value` if it is a finite number above zero."""
     if not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f'{name} must be a positive number, got {value!r}')
     return float(value)
 
 
-def check_fraction(name: str, value: Any) -> float:
+def check_fraction(name: str, value: object) -> float:
     """Return `value` if it lies between 0 and 1, and is neither."""
-    if check_positive(name, value) >= 1:
+    fraction = check_positive(name, value)
+    if fraction >= 1:
         raise InputError(f'{name} must be below 1, got {value!r}')
-    return float(value)
+    return fraction
 
 
-def check_count(name: str, value: Any, least: int = 1) -> int:
+def check_count(name: str, value: object, least: int = 1) -> int:
     """Return `value` if it is a whole number of at least `least`."""
     if not isinstance(value, Integral) or int(value) < least:
         raise InputError(f'{name} must be a whole number of at least {least}, got {value!r}')
     return int(value)
 
 
-def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+def check_choice(name: str, value: object, choices: Collection[Any]) -> None:
     if value not in choices:
         raise InputError(f'{name} must be one of {", ".join(map(repr, choices))}, got {value!r}')
 

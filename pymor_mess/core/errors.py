@@ -10,7 +10,15 @@ class InputError(ValueError):
 
 
 class NetlistError(InputError):
-    """A netlist is not valid, or uses something that is not supported."""
+    """A netlist is not valid, or uses something that is not supported.
+
+    Parameters
+    ----------
+    message
+        The cause.
+    file, line
+        Where it is, if known. They begin the text of the error, and are kept as attributes.
+    """
 
     def __init__(self, message: str, file: str | Path | None = None, line: int | None = None) -> None:
         place = ':'.join(str(part) for part in (file, line) if part is not None)

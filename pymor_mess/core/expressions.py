@@ -145,7 +145,7 @@ def apply(operation: str, *arguments: Value) -> Value:
     return result
 
 
-def symbols_of(*values: Any) -> frozenset[str]:
+def symbols_of(*values: object) -> frozenset[str]:
     """The names of the parameters that any of `values` depends on."""
     return frozenset().union(*(value.symbols for value in values if isinstance(value, Expression)))
 
@@ -174,7 +174,7 @@ def evaluate(value: Value, bindings: Mapping[str, float]) -> float:
     return float(result)
 
 
-def bindings_of(mu: Any) -> dict[str, float]:
+def bindings_of(mu: Mapping[str, Any] | None) -> dict[str, float]:
     """Name the entries of a pyMOR `Mu`. Entry i of a vector parameter p is called `p[i]`."""
     bindings = {}
     for name, values in () if mu is None else mu.items():

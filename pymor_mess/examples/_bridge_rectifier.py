@@ -11,6 +11,15 @@ def bridge_rectifier(cells: int = 500) -> DAEModel:
 
     The outputs are the current of `s1` and the voltage of the load. The source forms loops with diodes alone, which act
     as capacitors, so the index is 2.
+
+    Parameters
+    ----------
+    cells
+        The number of finite-element cells in each diode.
+
+    Returns
+    -------
+    The model, with 500 steps of BDF2.
     """
     circuit = driven_circuit('bridge rectifier')
     diode = DriftDiffusionDiode(DriftDiffusionModel(cells=cells))

@@ -15,6 +15,15 @@ def clamped_mesh(k: int = 100) -> DAEModel:
 
     The outputs are the two driven nodes and the centre. The model's `circuit` has two more parameters, `cap` and
     `isat`: the capacitance (1 nF) and the saturation current (0.1 nA) of all nodes together.
+
+    Parameters
+    ----------
+    k
+        The number of nodes along each side, at least 2.
+
+    Returns
+    -------
+    The model, with k^2 + 4 unknowns.
     """
     nodes = check_count('k', k, 2) ** 2
     circuit = Circuit('clamped mesh')

@@ -20,6 +20,15 @@ def diode_chain(size: int = 40002) -> DAEModel:
     implicit Euler steps from the operating point. The outputs are nodes 1, 5, 10 and 20.
 
     Only about 30 nodes ever move, so every reduction method looks good on it.
+
+    Parameters
+    ----------
+    size
+        The number of unknowns, which is two more than that of the diodes.
+
+    Returns
+    -------
+    The model, without parameters.
     """
     diodes = check_count('size', size, 3) - 2
     circuit = Circuit('diode chain')

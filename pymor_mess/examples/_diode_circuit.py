@@ -17,6 +17,15 @@ def diode_circuit(cells: int = 500) -> DAEModel:
     """A drift-diffusion diode `d1` and 100 ohms in series, for one period of a sine of 5 V and `freq` (1 GHz).
 
     The output is the diode's current. The model's `circuit` has one more parameter, the amplitude `amp`.
+
+    Parameters
+    ----------
+    cells
+        The number of finite-element cells in the diode.
+
+    Returns
+    -------
+    The model, with 500 steps of BDF2.
     """
     circuit = driven_circuit('diode circuit')
     circuit.add('d1', (1, 2), DriftDiffusionDiode(DriftDiffusionModel(cells=cells)))

@@ -22,14 +22,30 @@ _HEATER_RADIUS, _HEATER_POWER = 0.3e-3, 0.08
 _SILICON, _FUEL, _OXIDE = (150.0, 1.6e6), (0.5, 2.4e6), (5.0, 1.7e6)
 
 
-def microthruster(file: str | Path | None = None, *, outputs: int = 1) -> Any:
+def microthruster(file: str | Path | None = None, *, outputs: int = 1) -> LTIModel:
     """Heat conduction in a microthruster, as an `LTIModel` with 4257 unknowns, for 0.01 to 100 Hz.
 
     The parameter `h` holds the film coefficients of top, bottom and side, each in [1, 1e4]. The input scales the
-    heater's power, and the outputs are the first of seven temperatures.
+    heater's power.
 
-    `file` is your copy of the Oberwolfach benchmark, T2DAL_BCI.mat with the struct `sys`; by default the one in the
-    current folder. Without it, this builds a finite-element stand-in with scikit-fem. The model's `name` says which.
+    Parameters
+    ----------
+    file
+        Your copy of the Oberwolfach benchmark, T2DAL_BCI.mat with the struct `sys`; by default the one in the current
+        folder. Without it, this builds a finite-element stand-in with scikit-fem.
+    outputs
+        How many of the seven temperatures are outputs.
+
+    Returns
+    -------
+    The model. Its `name` says whether it is the benchmark or the stand-in.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read.
+    MissingExtraError
+        If the stand-in is needed and scikit-fem is not installed.
     """
     if check_count('outputs', outputs) > 7:
         raise InputError(f'the microthruster has 7 outputs, not {outputs}')
@@ -42,7 +58,7 @@ def microthruster(file: str | Path | None = None, *, outputs: int = 1) -> Any:
     return LTIModel(model.A, model.B, C, E=model.E, name=f'microthruster (read from {Path(file).name})')
 
 
-def _stand_in(outputs: int) -> Any:
+def _stand_in(outputs: int) -> LTIModel:
     """An axisymmetric silicon ring full of fuel, under an oxide membrane with a heater at its centre."""
     skfem = import_extra('skfem', 'scikit-fem', "The microthruster's stand-in")
     radii = np.r_[np.linspace(0, _CHAMBER, 71), np.linspace(_CHAMBER, _RADIUS, 29)[1:]]

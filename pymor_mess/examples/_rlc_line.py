@@ -14,6 +14,15 @@ def rlc_line(sections: int = 500) -> DAEModel:
 
     The current sources `iin` and `iout` feed the nodes `in` and `out`, whose voltages are the outputs. In a transient
     of 200 ns, `iin` steps to 1 mA and `iout` is zero.
+
+    Parameters
+    ----------
+    sections
+        The number of sections, each of a series R and L and a shunt C and G.
+
+    Returns
+    -------
+    The model, which is linear.
     """
     circuit = Circuit('rlc_line')
     circuit.current_source('iin', 0, 'in', Pulse(0.0, 1e-3, 1e-9, 1e-9), ac=1.0)

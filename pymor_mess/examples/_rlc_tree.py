@@ -1,18 +1,32 @@
 """A stand-in for the RLC interconnect of Chellappa, Feng, de la Rubia and Benner, section 5.1."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.core.checks import check_count
 
+if TYPE_CHECKING:
+    from pymor.models.iosys import LTIModel
 
-def rlc_tree(size: int = 6134) -> Any:
+
+def rlc_tree(size: int = 6134) -> LTIModel:
     """A binary tree of RLC segments as an `LTIModel` with about `size` unknowns and a singular E, for 0 to 3 GHz.
 
     The input is the voltage at the root, and the output that of the last leaf. The paper gives no element values, so
     these are ours: wires get thinner and shorter towards the leaves, and each value scatters by 10 %.
+
+    Parameters
+    ----------
+    size
+        About the number of unknowns, at least 5. Each segment has three.
+
+    Returns
+    -------
+    The model, with one input and one output.
     """
     segments = (check_count('size', size, 5) - 2) // 3
     scatter = np.random.default_rng(0).uniform(0.9, 1.1, (segments, 3))

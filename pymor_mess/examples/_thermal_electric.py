@@ -21,11 +21,21 @@ _PRINTED_VOLTS_PER_KELVIN = 1.381e-23 / 1.602e-19
 
 
 def thermal_electric(cells: int = 10000, *, parameters: Sequence[str] = ()) -> DAEModel:
-    """An amplifier that drives an RC load for 0.1 s, through a self-heating wire of `cells` cells and a diode.
+    """An amplifier that drives an RC load for 0.1 s, through a self-heating wire and a diode.
 
     The outputs are the voltages `u3` and `u4` at the diode, the wire's temperatures `T_0`, `T_mid` and `T_N` in kelvin,
-    and its resistance `R`. The state holds their rises over ambient instead. It takes 500 averaged macro steps of 20
-    micro steps. `parameters` may name `amp` (10 V) and `freq` (500 Hz) of the amplifier's output.
+    and its resistance `R`. The state holds their rises over ambient instead.
+
+    Parameters
+    ----------
+    cells
+        The number of cells along the wire.
+    parameters
+        Which of `amp` (10 V) and `freq` (500 Hz) of the amplifier's output stay parameters of the model.
+
+    Returns
+    -------
+    The model, which takes 500 averaged macro steps of 20 micro steps.
     """
     check_count('cells', cells, 2)
     circuit = Circuit('thermal-electric circuit')

@@ -1,7 +1,6 @@
 """A stand-in for the waveguide filter of Chellappa, Feng, de la Rubia and Benner, section 5.3."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from pymor.models.transfer_function import FactorizedTransferFunction
@@ -18,12 +17,26 @@ _OPENINGS = (8.356e-3, 4.925e-3, 4.51e-3, 4.925e-3, 8.356e-3)
 _CAVITIES = (15.037e-3, 16.316e-3, 16.316e-3, 15.037e-3)
 
 
-def waveguide_filter(size: int = 36000) -> Any:
+def waveguide_filter(size: int = 36000) -> FactorizedTransferFunction:
     """A lossless two-port band-pass filter of inductive irises, with about `size` unknowns, for 11.5 to 12 GHz.
 
     It is a `FactorizedTransferFunction` with K = S + s^2 T, B = s Q and C = Q', from quadratic elements for the field
     in the H-plane. H is the impedance matrix of the TE10 mode in units of 377 ohms. Its S-parameters are
-    `s_parameters(model, f, kind='z', z0=1 / np.sqrt(1 - (7.8686e9 / f)**2))`. It needs scikit-fem.
+    `s_parameters(model, f, kind='z', z0=1 / np.sqrt(1 - (7.8686e9 / f)**2))`.
+
+    Parameters
+    ----------
+    size
+        About the number of unknowns, at least 500.
+
+    Returns
+    -------
+    The transfer function.
+
+    Raises
+    ------
+    MissingExtraError
+        If scikit-fem is not installed.
     """
     length = 2 * _FEED + sum(_CAVITIES) + len(_OPENINGS) * _THICKNESS
     return iris_guide(_OPENINGS, _CAVITIES, 2.06 * np.sqrt(_WIDTH * length / check_count('size', size, 500)))
@@ -34,7 +47,7 @@ def wave_impedance(frequencies: np.ndarray) -> np.ndarray:
     return 1 / np.sqrt(1 - (speed_of_light / (2 * _WIDTH * frequencies)) ** 2)
 
 
-def iris_guide(openings: Sequence[float], cavities: Sequence[float], cell: float) -> Any:
+def iris_guide(openings: Sequence[float], cavities: Sequence[float], cell: float) -> FactorizedTransferFunction:
     """The guide with irises of these openings at these distances, on cells of at most this size."""
     skfem = import_extra('skfem', 'scikit-fem', 'The waveguide filter')
     sections = [_FEED, *(part for cavity in cavities for part in (_THICKNESS, cavity)), _THICKNESS, _FEED]

@@ -1,13 +1,12 @@
 """The plot of a reduced transfer function against the full one."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pymor_mess.io.plots import figure, literal
 from pymor_mess.models.dae import DAEModel
-from pymor_mess.models.linear.affine_system import AffineSystem
+from pymor_mess.models.linear.affine_system import AffineSystem, LinearModel
 from pymor_mess.models.linear.band_search import find_band
 from pymor_mess.models.linear.frequency_sweep import training_of
 from pymor_mess.models.linear.labels import Labels
@@ -16,7 +15,7 @@ from pymor_mess.reductors.ipsue.domain import Domain
 _MOST_CURVES = 8
 
 
-def plot_frequency_comparison(path: str | Path, fom: Any, rom: Any, *, points: int = 120) -> None:
+def plot_frequency_comparison(path: str | Path, fom: LinearModel, rom: LinearModel, *, points: int = 120) -> None:
     """Plot the largest entries of both transfer functions, and their difference, in the middle of the ranges.
 
     A model that IPSUE reduced knows its band, and which of the full model's inputs and parameters it has kept.

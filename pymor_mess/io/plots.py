@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
@@ -38,7 +39,7 @@ def figure(path: str | Path, rows: int = 1, columns: int = 1, **subplots: Any) -
         canvas.savefig(temporary, dpi=110)
 
 
-def label_time(axis: Any) -> None:
+def label_time(axis: Axes) -> None:
     axis.set_xlabel('time')
     axis.xaxis.set_major_formatter(EngFormatter(unit='s'))
 

@@ -2,14 +2,16 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pymor_mess import __version__
+from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.checks import check_choice, check_positive, import_extra
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.replacing import check_writable, replacing
+from pymor_mess.models.linear.affine_system import LinearModel
 from pymor_mess.models.linear.frequency_sweep import transfer_matrices
 from pymor_mess.models.linear.labels import Labels
 from pymor_mess.models.linear.ports import CURRENT_PORT, VOLTAGE_PORT, WAVE_PORT
@@ -22,30 +24,78 @@ def is_touchstone(path: str | Path) -> bool:
 
 
 def s_parameters(
-    model: Any, frequencies: Any, *, mu: Any = None, kind: str | None = None, z0: Any = 50.0
+    model: LinearModel,
+    frequencies: ArrayLike,
+    *,
+    mu: MuLike | None = None,
+    kind: str | None = None,
+    z0: float | np.ndarray = 50.0,
 ) -> np.ndarray:
-    """The scattering matrices at `frequencies` in Hz, with shape (frequencies, ports, ports).
+    """The scattering matrices of a linear model.
 
-    `kind` says whether the model's transfer function is an impedance (`'z'`), an admittance (`'y'`) or already a
-    scattering matrix (`'s'`). A model of a subcircuit knows that itself. `z0` is the real reference impedance of all
-    ports: a number, or one for each frequency.
+    Parameters
+    ----------
+    model
+        A linear model with as many outputs as inputs.
+    frequencies
+        One frequency or several, in Hz.
+    mu
+        Values for the model's parameters. The default is their nominal values, if it has any.
+    kind
+        Whether the transfer function is an impedance (`'z'`), an admittance (`'y'`) or already a scattering matrix
+        (`'s'`). A model of a subcircuit knows that itself.
+    z0
+        The real reference impedance of all ports in ohms: a number, or one for each frequency.
+
+    Returns
+    -------
+    The complex matrices, of shape (frequencies, ports, ports).
+
+    Raises
+    ------
+    InputError
+        If the kind of the ports is not known, or the model is singular at one of the frequencies.
     """
     ports = _ports(model, kind)
     return _scattering(transfer_matrices(model, frequencies, mu)[1], *ports, z0)
 
 
 def write_touchstone(
-    model: Any,
+    model: LinearModel,
     path: str | Path,
-    frequencies: Any = None,
+    frequencies: ArrayLike | None = None,
     *,
-    mu: Any = None,
+    mu: MuLike | None = None,
     band: tuple[float, float] | None = None,
     points: int | None = None,
     kind: str | None = None,
     z0: float = 50.0,
 ) -> None:
-    """Write the `s_parameters` to a file such as `filter.s2p`. The frequencies are chosen as by `frequency_sweep`."""
+    """Write the `s_parameters` to a file such as `filter.s2p`.
+
+    Parameters
+    ----------
+    model
+        A linear model with as many outputs as inputs.
+    path
+        The file to write, whose suffix counts the ports. An existing one is replaced only on success.
+    frequencies, band, points
+        As for `frequency_sweep`. The frequencies must rise.
+    mu
+        Values for the model's parameters. The default is their nominal values, if it has any.
+    kind
+        Whether the transfer function is an impedance (`'z'`), an admittance (`'y'`) or already a scattering matrix
+        (`'s'`). A model of a subcircuit knows that itself.
+    z0
+        The real reference impedance of all ports, in ohms.
+
+    Raises
+    ------
+    InputError
+        As for `s_parameters`, and if the suffix does not fit or the file cannot be written.
+    MissingExtraError
+        If scikit-rf is not installed.
+    """
     skrf = import_extra('skrf', 'scikit-rf', 'Writing a Touchstone file')
     check_writable(path)
     ports, z0 = _ports(model, kind), check_positive('z0', z0)
@@ -63,7 +113,7 @@ def write_touchstone(
         temporary.write_text(text)
 
 
-def _ports(model: Any, kind: str | None) -> tuple[np.ndarray, np.ndarray, float | None]:
+def _ports(model: LinearModel, kind: str | None) -> tuple[np.ndarray, np.ndarray, float | None]:
     """The kind of each port, the sign of its output, and the impedance that a scattering matrix refers to if known."""
     if model.dim_input != model.dim_output:
         raise InputError(
@@ -87,7 +137,9 @@ def _ports(model: Any, kind: str | None) -> tuple[np.ndarray, np.ndarray, float 
     return np.full(model.dim_input, _PORT_KINDS[kind or 'y']), signs, None
 
 
-def _scattering(H: np.ndarray, kinds: np.ndarray, signs: np.ndarray, impedance: float | None, z0: Any) -> np.ndarray:
+def _scattering(
+    H: np.ndarray, kinds: np.ndarray, signs: np.ndarray, impedance: float | None, z0: float | np.ndarray
+) -> np.ndarray:
     z0, identity = np.asarray(z0), np.eye(len(kinds))
     if z0.dtype.kind not in 'iuf' or z0.shape not in ((), (len(H),)) or not np.all((z0 > 0) & np.isfinite(z0)):
         raise InputError('z0 must be a positive number, or one for each frequency')

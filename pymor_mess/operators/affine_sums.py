@@ -13,13 +13,21 @@ import scipy.sparse as sps
 from pymor.algorithms.to_matrix import to_matrix
 from pymor.operators.block import BlockOperatorBase
 from pymor.operators.constructions import AdjointOperator, ConcatenationOperator, LincombOperator
+from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.parameters.functionals import ParameterFunctional
 
 from pymor_mess.core.arrays import dense
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, affine_terms
-from pymor_mess.operators.coefficients import Coefficient, Columns, as_coefficient, as_functional, evaluate_at, frozen
+from pymor_mess.operators.coefficients import (
+    Coefficient,
+    PointValues,
+    as_coefficient,
+    as_functional,
+    evaluate_at,
+    frozen,
+)
 from pymor_mess.operators.device import DeviceOperator
 
 Terms = Iterable[tuple[Coefficient, Any]]
@@ -36,7 +44,7 @@ class AffineSum:
     terms: tuple[Any, ...]
 
     @classmethod
-    def of(cls, operator: Any) -> AffineSum:
+    def of(cls, operator: Operator) -> AffineSum:
         """Take a pyMOR operator apart. Raises `InputError` if it is not affine or has no matrix."""
         return cls.collect(_terms_of(operator))
 
@@ -72,13 +80,13 @@ class AffineSum:
         """The sum with some parameters set to `values`."""
         return AffineSum.collect((frozen(c, values), term) for c, term in self) if values else self
 
-    def weights(self, columns: Columns) -> np.ndarray:
+    def weights(self, columns: PointValues) -> np.ndarray:
         """The coefficients' values, of shape (points, terms)."""
         values = [np.broadcast_to(evaluate_at(c, columns), columns['s'].shape) for c in self.coefficients]
         weights = np.column_stack(values)
         return weights if weights.imag.any() else np.ascontiguousarray(weights.real, float)
 
-    def operator(self, sizes: Mapping[str, int]) -> Any:
+    def operator(self, sizes: Mapping[str, int]) -> Operator:
         """The pyMOR operator, for parameters of these sizes."""
         terms = [NumpyMatrixOperator(sps.csc_matrix(term) if sps.issparse(term) else term) for term in self.terms]
         if self.coefficients == (1.0,):
@@ -94,7 +102,7 @@ def _split(coefficient: Coefficient) -> Iterable[tuple[Coefficient, Any]]:
     return [(1.0, coefficient)]
 
 
-def _terms_of(operator: Any) -> Terms:
+def _terms_of(operator: Operator) -> Terms:
     if not operator.linear:
         raise InputError(f'the operator {operator.name} is not linear')
     sizes = operator.parameters
@@ -134,7 +142,7 @@ def _product(left: tuple[Any, Any], right: tuple[Any, Any], sizes: Mapping[str, 
     return as_functional(a, sizes) * as_functional(b, sizes), matrix
 
 
-def _block_terms(operator: Any) -> Terms:
+def _block_terms(operator: Operator) -> Terms:
     heights = [block.range.dim for block in operator.blocks[:, 0]]
     widths = [block.source.dim for block in operator.blocks[0]]
     for (i, j), block in np.ndenumerate(operator.blocks):

@@ -17,7 +17,7 @@ from pymor_mess.core.expressions import OPERATIONS, Expression, Value, apply, bi
 #: A number, an expression, or a pyMOR functional that is opaque to us.
 Coefficient: TypeAlias = Any
 #: The values of each scalar entry at a number of points, by the names of `entry_names`.
-Columns: TypeAlias = Mapping[str, np.ndarray]
+PointValues: TypeAlias = Mapping[str, np.ndarray]
 
 _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     '+': np.add,
@@ -44,8 +44,9 @@ class FormulaFunctional(functionals.ParameterFunctional):
         self.sizes = {key: sizes.get(key, 1) for key in sorted(map(parameter_of, expression.symbols))}
         self.parameters_own = self.sizes
 
-    def evaluate(self, mu: Any = None) -> Any:
+    def evaluate(self, mu: Mu | None = None) -> Any:
         assert self.parameters.assert_compatible(mu)
+        mu = Mu() if mu is None else mu
         bindings: dict[str, Any] = bindings_of({name: mu[name] for name in self.sizes if name != 's'})
         if 's' not in self.sizes:
             return evaluate(self.expression, bindings)
@@ -61,7 +62,7 @@ def parameter_of(entry: str) -> str:
     return entry.partition('[')[0]
 
 
-def as_coefficient(functional: Any) -> Coefficient:
+def as_coefficient(functional: functionals.ParameterFunctional | complex) -> Coefficient:
     """The functional as an expression if it can be written as one, else unchanged."""
     try:
         return _from_functional(functional)
@@ -73,7 +74,7 @@ def as_functional(coefficient: Coefficient, sizes: Mapping[str, int]) -> Any:
     return FormulaFunctional(coefficient, sizes) if isinstance(coefficient, Expression) else coefficient
 
 
-def evaluate_at(coefficient: Coefficient, columns: Columns) -> Any:
+def evaluate_at(coefficient: Coefficient, columns: PointValues) -> Any:
     """The coefficient's value at each point; a number if it is the same everywhere."""
     if isinstance(coefficient, functionals.ParameterFunctional):
         tables = {
@@ -106,7 +107,7 @@ def frozen(coefficient: Coefficient, values: Mapping[str, np.ndarray]) -> Coeffi
 
 
 def _or_nan(operation: str) -> Callable[..., float]:
-    def function(*arguments: Any) -> float:
+    def function(*arguments: float) -> float:
         try:
             return OPERATIONS[operation][1](*arguments)
         except (ArithmeticError, ValueError):
@@ -115,7 +116,7 @@ def _or_nan(operation: str) -> Callable[..., float]:
     return function
 
 
-def _from_functional(functional: Any) -> Value:
+def _from_functional(functional: functionals.ParameterFunctional | complex) -> Value:
     match functional:
         case Real():
             return float(functional)
@@ -137,7 +138,7 @@ def _from_functional(functional: Any) -> Value:
     raise NotImplementedError
 
 
-def _from_symbolic(node: Any) -> Value:
+def _from_symbolic(node: symbolic.Expression) -> Value:
     """Translate the syntax tree of an `ExpressionParameterFunctional`."""
     name = getattr(node, 'numpy_symbol', None) or ''
     name = _PYMOR_NAMES.get(name, name)

@@ -7,12 +7,16 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
+from numpy.typing import ArrayLike
 from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
+from pymor.parameters.base import Mu
+from pymor.solvers.interface import Solver
+from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.core.affine import Affine
-from pymor_mess.core.arrays import dense
+from pymor_mess.core.arrays import Matrix, dense
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import bindings_of
 from pymor_mess.operators.banks import EXACT, Devices
@@ -38,11 +42,11 @@ class DeviceOperator(Operator):
 
     def __init__(
         self,
-        matrix: Any,
+        matrix: Matrix | Affine,
         devices: Devices | None = None,
-        scatter: Any = None,
-        offset: Any = None,
-        solver: Any = None,
+        scatter: Matrix | None = None,
+        offset: np.ndarray | Affine | None = None,
+        solver: Solver | None = None,
         name: str | None = None,
     ) -> None:
         self.matrix: Affine = Affine.of(matrix)
@@ -60,7 +64,9 @@ class DeviceOperator(Operator):
         if self.offset is not None and self.offset.shape != (rows,):
             raise InputError(f'offset has shape {self.offset.shape}, expected {(rows,)}')
         self.source, self.range = NumpyVectorSpace(columns), NumpyVectorSpace(rows)
-        self.uses_devices = bool(self.scatter.count_nonzero() if sps.issparse(self.scatter) else self.scatter.any())
+        self.uses_devices = bool(
+            self.scatter.any() if isinstance(self.scatter, np.ndarray) else self.scatter.count_nonzero()
+        )
         self.linear = not self.uses_devices and self.offset is None
         symbols = self.matrix.symbols | self.devices.symbols | (self.offset.symbols if self.offset else set())
         self.parameters_own = dict.fromkeys(symbols, 1)
@@ -76,7 +82,7 @@ class DeviceOperator(Operator):
     def offset_at(self, bindings: dict[str, float]) -> np.ndarray:
         return np.zeros(self.range.dim) if self.offset is None else self.offset.at(bindings)
 
-    def apply(self, U: Any, mu: Any = None) -> Any:
+    def apply(self, U: VectorArray, mu: Mu | None = None) -> VectorArray:
         assert U in self.source
         assert self.parameters.assert_compatible(mu)
         bindings, states = bindings_of(mu), U.to_numpy()
@@ -88,13 +94,13 @@ class DeviceOperator(Operator):
             values += self.scatter @ self.devices.values(states, bindings, bindings.get('t', 0.0))
         return self.range.make_array(values)
 
-    def apply_adjoint(self, V: Any, mu: Any = None) -> Any:
+    def apply_adjoint(self, V: VectorArray, mu: Mu | None = None) -> VectorArray:
         return self.assemble(mu).apply_adjoint(V) if self.linear else super().apply_adjoint(V, mu)
 
-    def assemble(self, mu: Any = None) -> Any:
+    def assemble(self, mu: Mu | None = None) -> Operator:
         return self._wrap(self.matrix.at(bindings_of(mu))) if self.linear else super().assemble(mu)
 
-    def jacobian(self, U: Any, mu: Any = None) -> NumpyMatrixOperator:
+    def jacobian(self, U: VectorArray, mu: Mu | None = None) -> NumpyMatrixOperator:
         assert U in self.source
         assert len(U) == 1
         bindings = bindings_of(mu)
@@ -106,7 +112,7 @@ class DeviceOperator(Operator):
             matrix = matrix + self.scatter @ (self.devices.derivative(bound.jacobian) @ self.devices.gather)
         return self._wrap(matrix)
 
-    def restricted(self, dofs: Any) -> tuple[DeviceOperator, np.ndarray]:
+    def restricted(self, dofs: ArrayLike) -> tuple[DeviceOperator, np.ndarray]:
         rows = self.rows(np.asarray(dofs, int))
         needed = _used_columns(rows.devices.gather, *rows.matrix.terms)
         return rows.composed(sps.eye_array(self.source.dim, format='csc')[:, needed]), needed
@@ -118,7 +124,9 @@ class DeviceOperator(Operator):
         offset = self.offset and self.offset.map(lambda vector: vector[rows])
         return DeviceOperator(self.matrix.map(lambda term: term[rows]), devices, scatter[:, kept], offset)
 
-    def composed(self, basis: Any, origin: np.ndarray | None = None, devices: Devices | None = None) -> DeviceOperator:
+    def composed(
+        self, basis: Matrix, origin: np.ndarray | None = None, devices: Devices | None = None
+    ) -> DeviceOperator:
         """The operator a -> self(origin + basis a). Pass the composed `devices` to share them between operators."""
         offset = self.offset
         if origin is not None and origin.any():
@@ -128,7 +136,7 @@ class DeviceOperator(Operator):
             devices = self.devices.composed(basis, origin)
         return DeviceOperator(self.matrix.map(lambda term: term @ basis), devices, self.scatter, offset, name=self.name)
 
-    def premultiplied(self, left: Any) -> DeviceOperator:
+    def premultiplied(self, left: Matrix) -> DeviceOperator:
         """The operator x -> left self(x)."""
         matrix, offset = (part and part.map(lambda term: left @ term) for part in (self.matrix, self.offset))
         return DeviceOperator(matrix, self.devices, left @ self.scatter, offset, name=self.name)
@@ -147,9 +155,9 @@ class DeviceOperator(Operator):
         columns = _used_columns(*self.matrix.terms)
         return columns, self.matrix.map(lambda term: term[:, columns])
 
-    def _wrap(self, matrix: Any) -> NumpyMatrixOperator:
+    def _wrap(self, matrix: Matrix) -> NumpyMatrixOperator:
         return NumpyMatrixOperator(sps.csc_matrix(matrix) if sps.issparse(matrix) else dense(matrix), name=self.name)
 
 
-def _used_columns(*matrices: Any) -> np.ndarray:
+def _used_columns(*matrices: Matrix) -> np.ndarray:
     return np.flatnonzero(sum(np.ravel(abs(matrix).sum(axis=0)) for matrix in matrices))

@@ -1,6 +1,6 @@
 """Operators that evaluate a few entries of a large operator, and fit the rest."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 from pymor.algorithms.projection import ProjectRules
@@ -9,6 +9,9 @@ from pymor.core.exceptions import RuleNotMatchingError
 from pymor.operators.constructions import ComponentProjectionOperator, VectorArrayOperator
 from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
+from pymor.parameters.base import Mu
+from pymor.solvers.interface import Solver
+from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.algorithms.gappy import gappy_matrix, select_samples
@@ -21,11 +24,11 @@ class SampledOperator(Operator):
 
     def __init__(
         self,
-        restricted_operator: Any,
-        left: Any,
-        basis: Any,
-        origin: Any = 0.0,
-        offset: Any = 0.0,
+        restricted_operator: Operator,
+        left: np.ndarray,
+        basis: np.ndarray,
+        origin: np.ndarray | float = 0.0,
+        offset: np.ndarray | float = 0.0,
         name: str | None = None,
     ) -> None:
         self.restricted_operator, self.left, self.basis = restricted_operator, left, basis
@@ -33,18 +36,18 @@ class SampledOperator(Operator):
         self.source, self.range = NumpyVectorSpace(basis.shape[1]), NumpyVectorSpace(left.shape[0])
         self.linear = restricted_operator.linear and not np.any(origin) and not np.any(offset)
 
-    def apply(self, U: Any, mu: Any = None) -> Any:
+    def apply(self, U: VectorArray, mu: Mu | None = None) -> VectorArray:
         values = self.restricted_operator.apply(self._lift(U), mu=mu).to_numpy()
         return self.range.make_array(self.left @ values + np.reshape(self.offset, (-1, 1)))
 
-    def jacobian(self, U: Any, mu: Any = None) -> NumpyMatrixOperator:
+    def jacobian(self, U: VectorArray, mu: Mu | None = None) -> NumpyMatrixOperator:
         jacobian = self.restricted_operator.jacobian(self._lift(U), mu=mu)
         return NumpyMatrixOperator(self.left @ matrix_of(jacobian, self.basis, mu))
 
-    def assemble(self, mu: Any = None) -> Any:
+    def assemble(self, mu: Mu | None = None) -> Operator:
         return self.jacobian(self.source.zeros(), mu=mu) if self.linear else super().assemble(mu)
 
-    def _lift(self, U: Any) -> Any:
+    def _lift(self, U: VectorArray) -> VectorArray:
         return self.restricted_operator.source.make_array(self.basis @ U.to_numpy() + np.reshape(self.origin, (-1, 1)))
 
 
@@ -62,39 +65,65 @@ class GappyOperator(Operator):
         A VectorArray in the operator's range.
     dofs
         The entries to evaluate, or their number. The default is twice the number of modes, by `select_samples`.
+    solver, name
+        As for pyMOR's operators.
+
+    Raises
+    ------
+    InputError
+        If the basis is not in the operator's range, or the entries do not determine all modes.
     """
 
     def __init__(
-        self, operator: Any, basis: Any, dofs: Any = None, solver: Any = None, name: str | None = None
+        self,
+        operator: Operator,
+        basis: VectorArray,
+        dofs: int | np.ndarray | None = None,
+        solver: Solver | None = None,
+        name: str | None = None,
     ) -> None:
         if basis not in operator.range:
             raise InputError(
                 f'the basis must be a VectorArray in {operator.range}, got {getattr(basis, "space", basis)}'
             )
         self.operator, self.basis, self.solver, self.name = operator, basis.copy(), solver, name
-        self.dofs = select_samples(basis, dofs) if np.ndim(dofs) == 0 else np.asarray(dofs, int)
+        if dofs is None or np.ndim(dofs) == 0:
+            self.dofs = select_samples(basis, cast(int | None, dofs))
+        else:
+            self.dofs = np.asarray(dofs, int)
         self.source, self.range, self.linear = operator.source, operator.range, operator.linear
         self._fit = gappy_matrix(basis, self.dofs)
         self._restricted, self._needed = restrict(operator, self.dofs)
 
-    def apply(self, U: Any, mu: Any = None) -> Any:
+    def apply(self, U: VectorArray, mu: Mu | None = None) -> VectorArray:
         return self.basis.lincomb(self._fit @ self._restricted.apply(self._sample(U), mu=mu).to_numpy())
 
-    def jacobian(self, U: Any, mu: Any = None) -> Any:
+    def jacobian(self, U: VectorArray, mu: Mu | None = None) -> Operator:
         local = self._restricted.jacobian(self._sample(U), mu=mu)
         coefficients = NumpyMatrixOperator(self._fit @ matrix_of(local, np.eye(len(self._needed)), mu))
         return VectorArrayOperator(self.basis) @ coefficients @ ComponentProjectionOperator(self._needed, self.source)
 
-    def projected(self, range_basis: Any, source_basis: Any) -> SampledOperator:
+    def projected(self, range_basis: VectorArray, source_basis: VectorArray) -> SampledOperator:
+        """The operator a -> W' self(V a), as pyMOR's `project` gives it.
+
+        Parameters
+        ----------
+        range_basis, source_basis
+            VectorArrays W and V in the range and the source of the operator.
+
+        Returns
+        -------
+        An operator between NumPy spaces, whose cost does not depend on the full size.
+        """
         left = range_basis.inner(self.basis) @ self._fit
         return SampledOperator(self._restricted, left, source_basis.dofs(self._needed))
 
-    def _sample(self, U: Any) -> Any:
+    def _sample(self, U: VectorArray) -> VectorArray:
         return self._restricted.source.make_array(U.dofs(self._needed))
 
 
 @match_class(GappyOperator)
-def _project_gappy(self: Any, op: GappyOperator) -> SampledOperator:
+def _project_gappy(self: ProjectRules, op: GappyOperator) -> SampledOperator:
     if self.range_basis is None or self.source_basis is None:
         raise RuleNotMatchingError('a gappy operator needs both bases')
     return op.projected(self.range_basis, self.source_basis)

@@ -1,18 +1,18 @@
 """A check of a model's derivatives, for the authors of device laws."""
 
-from typing import Any
-
 import numpy as np
+from pymor.models.interface import Model
+from pymor.vectorarrays.interface import VectorArray
 
+from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.expressions import bindings_of
 from pymor_mess.operators.banks import EXACT
 
 
-def jacobian_errors(model: Any, states: Any, mu: Any = None, *, step: float = 1e-6) -> dict[str, float]:
+def jacobian_errors(
+    model: Model, states: VectorArray | np.ndarray, mu: MuLike | None = None, *, step: float = 1e-6
+) -> dict[str, float]:
     """Compare the derivatives of the devices in `model` with central differences, at each of the `states`.
-
-    Returns the largest error of each law by its name, relative to the derivative itself and less the difference's own
-    error. Correct laws give less than 1e-5, unless a state lies on a kink.
 
     Parameters
     ----------
@@ -20,6 +20,15 @@ def jacobian_errors(model: Any, states: Any, mu: Any = None, *, step: float = 1e
         A VectorArray, or an array with one state in each column.
     step
         The change of each terminal value.
+    model
+        A `DAEModel` of a circuit.
+    mu
+        Values for the model's parameters. The default is their nominal values, if it has any.
+
+    Returns
+    -------
+    The largest error of each law by its name, relative to the derivative itself and less the difference's own error.
+    Correct laws give less than 1e-5, unless a state lies on a kink.
     """
     devices = model.operator.devices
     bound = devices.bind(bindings_of(model.complete(mu)))

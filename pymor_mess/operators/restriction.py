@@ -2,28 +2,39 @@
 
 import warnings
 from functools import singledispatch
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
+from numpy.typing import ArrayLike
 from pymor.operators.constructions import ConcatenationOperator, LincombOperator
 from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixBasedOperator, NumpyMatrixOperator
+from pymor.parameters.base import Mu
+from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.core.errors import PerformanceWarning
 
 
-def restrict(operator: Any, dofs: Any) -> tuple[Any, np.ndarray]:
+def restrict(operator: Operator, dofs: ArrayLike) -> tuple[Operator, np.ndarray]:
     """Like pyMOR's `operator.restricted(dofs)`, but for every operator.
 
-    Returns an operator between NumPy spaces that gives the entries `dofs` of the result, and the entries of the
-    argument that it needs. An operator without `restricted` is evaluated in full, with a `PerformanceWarning`.
+    Parameters
+    ----------
+    operator
+        Any pyMOR operator. One without `restricted` is evaluated in full, with a `PerformanceWarning`.
+    dofs
+        The indices of the entries of the result that are wanted.
+
+    Returns
+    -------
+    An operator between NumPy spaces that gives these entries, and the indices of the entries of the argument that it
+    needs.
     """
     return _restrict(operator, np.asarray(dofs, int))
 
 
-def matrix_of(operator: Any, basis: np.ndarray, mu: Any = None) -> np.ndarray:
+def matrix_of(operator: Operator, basis: np.ndarray, mu: Mu | None = None) -> np.ndarray:
     """A linear operator on a NumPy space times the columns of `basis`, with little of pyMOR's overhead."""
     if isinstance(operator, NumpyMatrixOperator):
         return operator.matrix @ basis
@@ -31,7 +42,7 @@ def matrix_of(operator: Any, basis: np.ndarray, mu: Any = None) -> np.ndarray:
 
 
 @singledispatch
-def _restrict(op: Any, dofs: np.ndarray) -> tuple[Any, np.ndarray]:
+def _restrict(op: Operator, dofs: np.ndarray) -> tuple[Operator, np.ndarray]:
     try:
         restricted, needed = op.restricted(dofs)
     except NotImplementedError:
@@ -42,7 +53,7 @@ def _restrict(op: Any, dofs: np.ndarray) -> tuple[Any, np.ndarray]:
 
 
 @_restrict.register(NumpyMatrixBasedOperator)
-def _restrict_matrix(op: Any, dofs: np.ndarray) -> tuple[Any, np.ndarray]:
+def _restrict_matrix(op: NumpyMatrixBasedOperator, dofs: np.ndarray) -> tuple[Operator, np.ndarray]:
     if op.parametric:
         return _restrict.dispatch(object)(op, dofs)
     matrix = op.assemble().matrix
@@ -52,7 +63,7 @@ def _restrict_matrix(op: Any, dofs: np.ndarray) -> tuple[Any, np.ndarray]:
 
 
 @_restrict.register(LincombOperator)
-def _restrict_sum(op: Any, dofs: np.ndarray) -> tuple[Any, np.ndarray]:
+def _restrict_sum(op: LincombOperator, dofs: np.ndarray) -> tuple[Operator, np.ndarray]:
     parts = [_restrict(term, dofs) for term in op.operators]
     needed = np.unique(np.concatenate([own for _, own in parts]))
     pick = sps.eye(len(needed), format='csr')
@@ -61,7 +72,7 @@ def _restrict_sum(op: Any, dofs: np.ndarray) -> tuple[Any, np.ndarray]:
 
 
 @_restrict.register(ConcatenationOperator)
-def _restrict_concatenation(op: Any, dofs: np.ndarray) -> tuple[Any, np.ndarray]:
+def _restrict_concatenation(op: ConcatenationOperator, dofs: np.ndarray) -> tuple[Operator, np.ndarray]:
     factors = []
     for factor in op.operators:
         restricted, dofs = _restrict(factor, dofs)
@@ -70,15 +81,15 @@ def _restrict_concatenation(op: Any, dofs: np.ndarray) -> tuple[Any, np.ndarray]
 
 
 class _FullEvaluation(Operator):
-    def __init__(self, operator: Any, dofs: np.ndarray) -> None:
+    def __init__(self, operator: Operator, dofs: np.ndarray) -> None:
         self.operator, self.dofs, self.linear = operator, dofs, operator.linear
         self.source, self.range = NumpyVectorSpace(operator.source.dim), NumpyVectorSpace(len(dofs))
 
-    def apply(self, U: Any, mu: Any = None) -> Any:
+    def apply(self, U: VectorArray, mu: Mu | None = None) -> VectorArray:
         return self.range.make_array(self.operator.apply(self._lift(U), mu=mu).dofs(self.dofs))
 
-    def jacobian(self, U: Any, mu: Any = None) -> Any:
+    def jacobian(self, U: VectorArray, mu: Mu | None = None) -> Operator:
         return _FullEvaluation(self.operator.jacobian(self._lift(U), mu=mu).assemble(mu), self.dofs)
 
-    def _lift(self, U: Any) -> Any:
+    def _lift(self, U: VectorArray) -> VectorArray:
         return self.operator.source.from_numpy(U.to_numpy())

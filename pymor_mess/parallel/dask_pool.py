@@ -1,18 +1,24 @@
 """A pyMOR `WorkerPool` on Dask `distributed`."""
 
+from __future__ import annotations
+
 import logging
 import uuid
 import warnings
 import weakref
-from collections.abc import Callable, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pymor.parallel.interface import RemoteObject, WorkerPool
 from pymor.tools.progress import track
+from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.core.checks import check_count, import_extra
 from pymor_mess.core.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _CONNECT_SECONDS = 15
 _worker_objects: dict[tuple[str, str], Any] = {}
@@ -29,9 +35,16 @@ class DaskPool(WorkerPool):
     workers
         A number of single-threaded worker processes to start on the loopback interface; or the address of a running
         scheduler; or a `distributed.Client`. A script that starts workers needs an `if __name__ == '__main__'` guard.
+
+    Raises
+    ------
+    InputError
+        If there is no scheduler at the address.
+    MissingExtraError
+        If `distributed` is not installed.
     """
 
-    def __init__(self, workers: Any) -> None:
+    def __init__(self, workers: int | str | Client) -> None:
         distributed = import_extra('distributed', 'distributed', 'A pool of workers')
         self._owned: list[Any] = []
         self._unused: list[str] = []
@@ -52,7 +65,7 @@ class DaskPool(WorkerPool):
                 silence_logs=logging.ERROR,
             )
             self._owned += [distributed.Client(cluster, set_as_default=False), cluster]
-        self.client = self._owned[0] if self._owned else workers
+        self.client: Client = self._owned[0] if self._owned else workers
 
     def __enter__(self) -> Self:
         return self
@@ -73,25 +86,27 @@ class DaskPool(WorkerPool):
     def __bool__(self) -> bool:
         return True
 
-    def push(self, obj: Any) -> RemoteObject:
+    def push(self, obj: object) -> RemoteObject:
         self._free_unused()
         # As the result of a task, and not as scattered data, the scheduler can restore it after any loss.
         with warnings.catch_warnings(action='ignore', category=UserWarning):  # of the task's size
             return _Pushed(self, self.client.submit(bytes, _dumps(obj), key=f'pushed-{uuid.uuid4().hex}'))
 
-    def scatter_array(self, U: Any, copy: bool = True) -> RemoteObject:
+    def scatter_array(self, U: VectorArray, copy: bool = True) -> RemoteObject:
         return self._scatter(U.empty(), 'append', lambda part: U[part].copy(), len(U))
 
     def scatter_list(self, l: Sequence[Any]) -> RemoteObject:
         return self._scatter([], 'extend', list(l).__getitem__, len(l))
 
-    def apply(self, function: Callable[..., Any], *args: Any, **kwargs: Any) -> list[Any]:
+    def apply(self, function: Callable[..., Any], *args: object, **kwargs: object) -> list[Any]:
         return [future.result() for future in [self._submit(function, args, kwargs, at) for at in self._workers()]]
 
-    def apply_only(self, function: Callable[..., Any], worker: int, *args: Any, **kwargs: Any) -> Any:
+    def apply_only(self, function: Callable[..., Any], worker: int, *args: object, **kwargs: object) -> Any:
         return self._submit(function, args, kwargs, self._workers()[worker]).result()
 
-    def map(self, function: Callable[..., Any], *args: Any, task_label: str | None = None, **kwargs: Any) -> list[Any]:
+    def map(
+        self, function: Callable[..., Any], *args: Iterable[object], task_label: str | None = None, **kwargs: object
+    ) -> list[Any]:
         shared = {name: value if isinstance(value, _Pushed) else self.push(value) for name, value in kwargs.items()}
         futures = [self._submit(function, item, shared, None) for item in zip(*args, strict=True)]
         from distributed import as_completed
@@ -116,13 +131,17 @@ class DaskPool(WorkerPool):
     def _workers(self) -> list[str]:
         return sorted(self.client.nthreads())
 
-    def _submit(self, function: Callable[..., Any], args: Any, kwargs: dict[str, Any], worker: str | None) -> Any:
+    def _submit(
+        self, function: Callable[..., Any], args: Sequence[object], kwargs: dict[str, Any], worker: str | None
+    ) -> Future:
         pushed = {name: value.future for name, value in kwargs.items() if isinstance(value, _Pushed)}
         call = _dumps((function, args, {name: value for name, value in kwargs.items() if name not in pushed}))
         keys = [(name, future.key.removeprefix('pushed-')) for name, future in pushed.items()]
         return self.client.submit(_call, call, keys, *pushed.values(), pure=False, workers=worker and [worker])
 
-    def _scatter(self, empty: Any, method: str, cut: Callable[[slice], Any], length: int) -> RemoteObject:
+    def _scatter(
+        self, empty: VectorArray | list[object], method: str, cut: Callable[[slice], Any], length: int
+    ) -> RemoteObject:
         remote, ends = self.push(empty), np.linspace(0, length, len(self) + 1).astype(int).tolist()
         for worker in range(len(ends) - 1):
             self.apply_only(_fill, worker, method, cut(slice(ends[worker], ends[worker + 1])), target=remote)
@@ -130,7 +149,7 @@ class DaskPool(WorkerPool):
 
 
 class _Pushed(RemoteObject):
-    def __init__(self, pool: DaskPool, future: Any) -> None:
+    def __init__(self, pool: DaskPool, future: Future) -> None:
         self._pool, self.future = weakref.ref(pool), future
 
     def _remove(self) -> None:
@@ -139,7 +158,7 @@ class _Pushed(RemoteObject):
             pool._unused.append(self.future.key.removeprefix('pushed-'))  # the garbage collector must not block
 
 
-def _dumps(obj: Any) -> bytes:
+def _dumps(obj: object) -> bytes:
     import cloudpickle  # comes with Dask; unlike pickle it takes the closures that pyMOR's models hold
 
     return cloudpickle.dumps(obj)
@@ -171,5 +190,5 @@ def _forget(keys: list[str]) -> None:
         del _worker_objects[place]
 
 
-def _fill(method: str, items: Any, target: Any) -> None:
+def _fill(method: str, items: VectorArray | list[object], target: VectorArray | list[object]) -> None:
     getattr(target, method)(items)

@@ -11,7 +11,7 @@ from pymor_mess.core.arrays import dense
 from pymor_mess.solvers.sparse_lu import SingularMatrixError, SparseLU
 
 
-class Request(NamedTuple):
+class SolveRequest(NamedTuple):
     """The weights of K, B, C and D at one point, and the depths of the primal and dual moments wanted there."""
 
     weights: Sequence[np.ndarray]
@@ -35,7 +35,7 @@ class SparseTerms:
         self._directions = [term for term, varies in zip(self._K, varying, strict=True) if varies]
         self._B, self._C, self._D = others
 
-    def answer(self, request: Request) -> Answer | None:
+    def answer(self, request: SolveRequest) -> Answer | None:
         """H = C K^-1 B + D and the moments, or `None` if K is singular to working precision."""
         K, B, C, D = map(_weighted_sum, request.weights, (self._K, self._B, self._C, self._D))
         try:
@@ -64,7 +64,7 @@ class SparseTerms:
         return Answer(response + dense(D), primal, dual)
 
 
-def answer(request: Request, terms: SparseTerms) -> Answer | None:
+def answer(request: SolveRequest, terms: SparseTerms) -> Answer | None:
     """`SparseTerms.answer` as a function for a `WorkerPool`."""
     return terms.answer(request)
 

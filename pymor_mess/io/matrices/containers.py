@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import scipy.io as spio
@@ -49,7 +49,7 @@ def entry_name(name: str, index: int, count: int) -> str:
     return f'{name}{index + 1}' if count > 1 else name
 
 
-def flattened(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
+def flattened(name: str, value: object) -> Iterator[tuple[str, Variable]]:
     """The variables in a value that SciPy or NumPy has read."""
     if sps.issparse(value):
         yield name, checked_sparse(value)

@@ -14,14 +14,15 @@ from pymor.operators.constructions import IdentityOperator, ZeroOperator
 from pymor.parameters.base import Parameters
 from pymor.parameters.functionals import ParameterFunctional
 
-from pymor_mess.core.arrays import dense
+from pymor_mess.core.arrays import Matrix, dense
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError, PymorMessWarning
 from pymor_mess.core.expressions import substitute, symbol, symbols_of
 from pymor_mess.io.matrices.coefficient_text import parse_coefficient
-from pymor_mess.io.matrices.containers import Text, Unreadable
+from pymor_mess.io.matrices.containers import Text, Unreadable, Variable
 from pymor_mess.io.matrices.roles import KINDS, Roles, assign_roles, describe_variables, find_variable, term_role
 from pymor_mess.io.matrices.variables import read_variables
+from pymor_mess.models.linear.affine_system import LinearModel
 from pymor_mess.operators.affine_sums import AffineSum
 
 #: The struct in which `write_mat` keeps the coefficients, as text.
@@ -35,12 +36,11 @@ def read_lti(
     names: Mapping[str, str] | None = None,
     ignore: Collection[str] = (),
     kind: str | None = None,
-) -> Any:
-    """Read a linear model from a MATLAB file, a NumPy archive, or a set of Matrix Market files.
+) -> LinearModel:
+    """Read a linear model from a file of MATLAB, Octave or NumPy, or from a set of Matrix Market files.
 
     A, B and optionally C, D, E give an `LTIModel`, and so do a port-Hamiltonian J, R, Q, B. M, K, B give a
-    `SecondOrderModel`. Without a C, C is the transpose of B. A matrix that is not used is named in a warning; a file
-    that is ambiguous raises `InputError` with a list of its content.
+    `SecondOrderModel`. Without a C, C is the transpose of B. A matrix that is not used is named in a warning.
 
     Parameters
     ----------
@@ -55,6 +55,17 @@ def read_lti(
         Variables or structs to leave out.
     kind
         `'first-order'`, `'second-order'`, `'port-hamiltonian'` or `'transfer-function'`, if the file fits several.
+
+    Returns
+    -------
+    An `LTIModel`, a `SecondOrderModel` or a `FactorizedTransferFunction`.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, holds no model, or is ambiguous. The message lists its content.
+    MissingExtraError
+        For a MATLAB v7.3 file, if h5py is not installed.
     """
     found = read_variables(path)
     variables = _without(found, [ignore] if isinstance(ignore, str) else ignore, path)
@@ -89,7 +100,7 @@ def _in_doubt(path: str | Path, error: InputError, variables: Mapping[str, Any])
     return InputError(f'{path}: {error}. The file holds: {describe_variables(variables)}')
 
 
-def _may_be_missed(name: str, value: Any, scopes: Collection[str]) -> bool:
+def _may_be_missed(name: str, value: Variable, scopes: Collection[str]) -> bool:
     """Whether a variable is a matrix, or is named like one of the model in these `scopes` without being one."""
     if not isinstance(value, str):
         return all(value.shape)
@@ -205,7 +216,7 @@ def _operators(
     return {role: terms.operator(sizes) for role, terms in sums.items()}
 
 
-def _shaped(name: str, matrix: Any, shape: tuple[int, int], role: str) -> Any:
+def _shaped(name: str, matrix: Matrix, shape: tuple[int, int], role: str) -> Any:
     """The matrix in this shape. Inputs and outputs may be stored transposed, and a zero D as one number."""
     if not np.isfinite(matrix.data if sps.issparse(matrix) else matrix).all():
         raise InputError(f'{name} holds NaN or infinity')
@@ -219,7 +230,7 @@ def _shaped(name: str, matrix: Any, shape: tuple[int, int], role: str) -> Any:
     return matrix
 
 
-def _model(kind: str, parts: dict[str, Any], **common: Any) -> Any:
+def _model(kind: str, parts: dict[str, Any], **common: object) -> LinearModel:
     B, C, D = parts['B'], parts.get('C'), parts.get('D')
     zero = ZeroOperator(B.range, B.range)
     if kind == 'first-order':

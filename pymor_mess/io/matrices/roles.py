@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from pymor_mess.core.checks import abridged, check_choice
 from pymor_mess.core.errors import InputError
+from pymor_mess.io.matrices.containers import Variable
 
 
 class Kind(NamedTuple):
@@ -96,7 +97,7 @@ def find_variable(name: str, variables: Collection[str]) -> str:
 
 
 def describe_variables(variables: Mapping[str, Any]) -> str:
-    def described(value: Any) -> str:
+    def described(value: Variable) -> str:
         if isinstance(value, str):
             return value[:80]
         return 'x'.join(map(str, value.shape or (1, 1))) + (' complex' if value.dtype.kind == 'c' else '')

@@ -7,12 +7,13 @@ import numpy as np
 import scipy.io as spio
 from pymor.models.iosys import LTIModel, SecondOrderModel
 
+from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.arrays import dense
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression
 from pymor_mess.io.matrices.reader import COEFFICIENTS
 from pymor_mess.io.replacing import replacing
-from pymor_mess.models.linear.affine_system import AffineSystem
+from pymor_mess.models.linear.affine_system import AffineSystem, LinearModel
 from pymor_mess.models.linear.frequency_sweep import training_of
 from pymor_mess.models.linear.labels import Labels, parameter_values
 from pymor_mess.operators.affine_sums import AffineSum
@@ -20,11 +21,25 @@ from pymor_mess.operators.affine_sums import AffineSum
 _ROLES = ((LTIModel, 'A B C D E'), (SecondOrderModel, 'M E K B Cp Cv D'), (object, 'K B C D'))
 
 
-def write_mat(model: Any, path: str | Path, *, mu: Any = None) -> None:
+def write_mat(model: LinearModel, path: str | Path, *, mu: MuLike | None = None) -> None:
     """Write the matrices under pyMOR's names: A, B, C, D, E; or M, E, K, B, Cp, Cv, D; or K, B, C, D.
 
     Parameters that `mu` does not fix stay free. A then comes as terms A0, A1, ..., and the struct `coefficients` holds
     the coefficient of each as text.
+
+    Parameters
+    ----------
+    model
+        An `LTIModel`, a `SecondOrderModel` or a `FactorizedTransferFunction`.
+    path
+        The file to write. An existing one is replaced only on success.
+    mu
+        Values for the parameters that are to be fixed.
+
+    Raises
+    ------
+    InputError
+        If the model is not affine, a free coefficient is code, or the file cannot be written.
     """
     system, labels = AffineSystem.of(model), Labels.of(model)
     values = parameter_values(system.sizes, mu, complete=False)

@@ -1,5 +1,7 @@
 """Saved models: a zip archive of `.npy` arrays and a JSON manifest. docs/file-format.md describes it."""
 
+from __future__ import annotations
+
 import io
 import json
 import lzma
@@ -10,16 +12,20 @@ import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from types import UnionType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sps
+from pymor.models.interface import Model
 
 from pymor_mess import __version__
 from pymor_mess.core.errors import InputError, ModelFileError
 from pymor_mess.io.replacing import check_not_an_output, replacing
 from pymor_mess.io.rom.checks import check_loaded, check_type
 from pymor_mess.io.rom.codecs import all_codecs
+
+if TYPE_CHECKING:
+    from pymor_mess.reductors.report import ReductionReport
 
 FORMAT_VERSION = 1
 _MANIFEST = 'manifest.json'
@@ -39,10 +45,22 @@ _REPORT_TYPES: dict[str, type | UnionType] = {
 }
 
 
-def save_rom(rom: Any, path: str | Path, report: Any = None) -> None:
+def save_rom(rom: Model, path: str | Path, report: ReductionReport | None = None) -> None:
     """Write a reduced model to one file that holds no code and needs no netlist.
 
-    `report`, from `reduce_model`, is kept with it for `pymor-mess info`. An existing file is replaced only on success.
+    Parameters
+    ----------
+    rom
+        The model, or a `ReducedDriftDiffusionDiode`.
+    path
+        The file to write. An existing one is replaced only on success.
+    report
+        The report from `reduce_model`, which is kept for `pymor-mess info`.
+
+    Raises
+    ------
+    InputError
+        If a part of the model is code, such as a Python function, or the file cannot be written.
     """
     encoder = _Encoder()
     if isinstance(rom, tuple):
@@ -57,7 +75,22 @@ def save_rom(rom: Any, path: str | Path, report: Any = None) -> None:
 
 
 def load_rom(path: str | Path) -> Any:
-    """Read a model written by `save_rom`. Raises `ModelFileError` for a damaged file or a newer format."""
+    """Read a model that `save_rom` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    The model, or the reduced device, that was saved.
+
+    Raises
+    ------
+    ModelFileError
+        If the file is missing or damaged, has a newer format, or names a device law that is not imported.
+    """
     manifest = read_manifest(path)
     try:
         with zipfile.ZipFile(path) as archive:
@@ -107,7 +140,7 @@ class _Encoder:
         self._codecs = {codec.type: codec for codec in all_codecs()}
         self._seen: dict[int, tuple[Any, dict[str, int]]] = {}  # holds the objects, so that their ids stay unique
 
-    def encode(self, value: Any) -> Any:
+    def encode(self, value: object) -> Any:
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, float) and not math.isfinite(value):
@@ -124,7 +157,7 @@ class _Encoder:
             self._seen[id(value)] = value, self._store(value)
         return self._seen[id(value)][1]
 
-    def _store(self, value: Any) -> dict[str, int]:
+    def _store(self, value: object) -> dict[str, int]:
         if isinstance(value, np.ndarray) and value.dtype != object:
             self.arrays.append(value)
             return {'array': len(self.arrays) - 1}

@@ -4,7 +4,6 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pymor.algorithms.to_matrix import to_matrix
@@ -27,12 +26,23 @@ _UNSAFE = re.compile(r'[^\w.:#<>\[\]/!+-]|//|--')
 _KEYWORDS = re.compile(r'params:.*|poly|value|table|vol|cur|laplace|freq|temper|time|hertz')
 
 
-def export_spice(rom: Any, path: str | Path) -> None:
-    """Write a real linear model without parameters as a `.subckt`.
+def export_spice(rom: LTIModel | SecondOrderModel, path: str | Path) -> None:
+    """Write a linear model as a `.subckt`.
 
     A model with `ports` replaces the network that it came from: it has the same name and pins. Any other becomes a
     signal block, with a pin that senses the voltage for each input, then one that drives a voltage for each output.
-    An existing file is replaced only on success.
+
+    Parameters
+    ----------
+    rom
+        A real `LTIModel` or `SecondOrderModel` in continuous time, without parameters.
+    path
+        The file to write. An existing one is replaced only on success.
+
+    Raises
+    ------
+    InputError
+        If the model is of another kind, too large or too ill-conditioned, or the file cannot be written.
     """
     labels, (E, system) = Labels.of(_checked(rom)), _matrices(rom)
     ports: Ports | None = labels.ports
@@ -40,7 +50,7 @@ def export_spice(rom: Any, path: str | Path) -> None:
         units = ports.impedance ** (-ports.signs / 2)
         system = system.scaled(units, units).moebius().scaled(-ports.signs)
     realisation = _verified_realisation(rom.name, system, E)
-    name = _inert(ports.name if ports else rom.name)
+    name = _sanitised(ports.name if ports else rom.name)
     if ports is not None and ports.waves and name != ports.name:
         warnings.warn(f'the subcircuit {ports.name!r} is written as {name}', stacklevel=2)
     lines = _network(name, ports, realisation) if ports else _signal_block(name, labels, realisation)
@@ -48,13 +58,13 @@ def export_spice(rom: Any, path: str | Path) -> None:
     if ports is not None and (bound := getattr(rom, 'error_bound', None)) is not None:
         header.append(f'* The error of its scattering matrix at {ports.impedance:g} ohms is at most {bound:.2e}.')
     if ports is not None and not ports.waves:
-        pairs = ', '.join(f'{_inert(plus)} to {_inert(minus)}' for plus, minus in ports.terminals)
+        pairs = ', '.join(f'{_sanitised(plus)} to {_sanitised(minus)}' for plus, minus in ports.terminals)
         header.append(f'* It holds for currents that flow through its ports: {pairs}.')
     with replacing(path) as temporary:
         temporary.write_text('\n'.join([*header, *lines, f'.ends {name}', '']), encoding='utf-8')
 
 
-def _checked(rom: Any) -> Any:
+def _checked(rom: LTIModel | SecondOrderModel) -> LTIModel | SecondOrderModel:
     if not isinstance(rom, LTIModel | SecondOrderModel) or rom.sampling_time:
         raise InputError(
             f'only a linear state-space model in continuous time can be written as SPICE, not a {type(rom).__name__}: '
@@ -67,7 +77,7 @@ def _checked(rom: Any) -> Any:
     return rom
 
 
-def _matrices(rom: Any) -> tuple[np.ndarray, StateSpace]:
+def _matrices(rom: LTIModel | SecondOrderModel) -> tuple[np.ndarray, StateSpace]:
     lti = rom.to_lti() if isinstance(rom, SecondOrderModel) else rom
     matrices = [to_matrix(operator, format='dense') for operator in (lti.E, lti.A, lti.B, lti.C, lti.D)]
     if any(np.imag(matrix).any() or not np.isfinite(matrix).all() for matrix in matrices):
@@ -121,7 +131,7 @@ def _signal_block(name: str, labels: Labels, realisation: Realisation) -> Iterat
         for side, names in (('in', labels.input_names), ('out', labels.output_names))
     )
     for pin, signal in zip([*inputs, *outputs], [*labels.input_names, *labels.output_names], strict=True):
-        yield f'* {pin}: {_inert(signal)}'
+        yield f'* {pin}: {_sanitised(signal)}'
     yield f'.subckt {name} {" ".join([*inputs, *outputs])}'
     yield from (f'E{k} {pin} 0 b{k} 0 1' for k, pin in enumerate(outputs))
     yield from _states(realisation, '', inputs)
@@ -148,10 +158,10 @@ def _pin_names(pins: Sequence[str]) -> tuple[list[str], str]:
     own = 'n_'
     while any(pin.lower().startswith(own) for pin in pins):
         own += '_'
-    safe = (pin == _inert(pin) and not _KEYWORDS.fullmatch(pin.lower()) for pin in pins)
+    safe = (pin == _sanitised(pin) and not _KEYWORDS.fullmatch(pin.lower()) for pin in pins)
     return [pin if keep else f'{own}pin{k}' for k, (pin, keep) in enumerate(zip(pins, safe, strict=True))], own
 
 
-def _inert(name: str) -> str:
+def _sanitised(name: str) -> str:
     """The name as one word that starts no command, comment or expression."""
     return _UNSAFE.sub('_', name) or 'rom'

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sps
@@ -15,14 +15,17 @@ from pymor.parameters.base import Parameters
 
 from pymor_mess.core.errors import InputError
 from pymor_mess.operators.affine_sums import AffineSum
-from pymor_mess.operators.coefficients import Columns, entry_names
-from pymor_mess.solvers.affine_solves import Request, SparseTerms
+from pymor_mess.operators.coefficients import PointValues, entry_names
+from pymor_mess.solvers.affine_solves import SolveRequest, SparseTerms
 from pymor_mess.solvers.dense_families import batches, combine, solve_stacked
 
+#: A model that is known by its transfer function.
+LinearModel: TypeAlias = LTIModel | SecondOrderModel | TransferFunction
 
-def is_frequency_domain(model: Any) -> bool:
+
+def is_frequency_domain(model: object) -> bool:
     """Whether the model is known by its transfer function."""
-    return isinstance(model, LTIModel | SecondOrderModel | TransferFunction)
+    return isinstance(model, LinearModel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,7 @@ class AffineSystem:
     sampling_time: float = 0.0
 
     @classmethod
-    def of(cls, model: Any) -> AffineSystem:
+    def of(cls, model: LinearModel) -> AffineSystem:
         """Take apart an `LTIModel`, a `SecondOrderModel` or a `FactorizedTransferFunction`."""
         function = getattr(model, 'transfer_function', model)
         if not isinstance(function, FactorizedTransferFunction):
@@ -85,7 +88,7 @@ class AffineSystem:
         K = self.K.map(lambda term: left.T @ (term @ right))
         return replace(self, K=K, B=self.B.map(lambda term: left.T @ term), C=self.C.map(lambda term: term @ right))
 
-    def columns(self, points: np.ndarray) -> Columns:
+    def columns(self, points: np.ndarray) -> PointValues:
         s = 2j * np.pi * points[:, 0]
         entries = dict(zip(entry_names(self.sizes), points[:, 1:].T, strict=True))
         return entries | {'s': np.exp(s * self.sampling_time) if self.sampling_time else s}
@@ -95,8 +98,8 @@ class AffineSystem:
         columns = self.columns(points)
         return [part.weights(columns) for part in self.parts]
 
-    def requests(self, points: np.ndarray) -> list[Request]:
-        return [Request(weights) for weights in zip(*self.weights(points), strict=True)]
+    def requests(self, points: np.ndarray) -> list[SolveRequest]:
+        return [SolveRequest(weights) for weights in zip(*self.weights(points), strict=True)]
 
     def responses(self, points: np.ndarray) -> np.ndarray:
         """H at each point, of shape (points, outputs, inputs). It is NaN where K is singular."""

@@ -8,9 +8,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pymor.core.base import ImmutableObject
 from pymor.models.iosys import LTIModel, PHLTIModel, SecondOrderModel
 from pymor.models.transfer_function import FactorizedTransferFunction
+from pymor.operators.interface import Operator
 
+from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.errors import ExtrapolationWarning
 from pymor_mess.models.linear.dual_estimator import DualEstimator
 from pymor_mess.models.linear.labels import Labels, check_frequencies, parameter_values
@@ -63,7 +67,7 @@ class TrainedModel:
     """What all reduced models offer, from the `Training` that is their `error_estimator`."""
 
     error_estimator: Training
-    plain_type: type
+    plain_type: type[ImmutableObject]
     dim_input: int
     dim_output: int
 
@@ -77,15 +81,27 @@ class TrainedModel:
     output_names = property(lambda self: self.labels.output_names)
     ports = property(lambda self: self.labels.ports)
 
-    def estimate_tf_error(self, frequencies: Any, mu: Any = None) -> np.ndarray:
-        """Estimate |H - H_reduced| at frequencies in Hz, with shape (frequencies, outputs, inputs). Not a bound."""
+    def estimate_tf_error(self, frequencies: ArrayLike, mu: MuLike | None = None) -> np.ndarray:
+        """Estimate |H - H_reduced|. The estimate is not a bound.
+
+        Parameters
+        ----------
+        frequencies
+            One frequency or several, in Hz.
+        mu
+            Values for the model's parameters. The default is their nominal values, if it has any.
+
+        Returns
+        -------
+        The estimates, of shape (frequencies, outputs, inputs).
+        """
         frequencies, estimator = check_frequencies(frequencies), self.error_estimator.estimator
         values = parameter_values(estimator.reduced.sizes, mu, self.labels.nominal)
         self.error_estimator.warn_outside(frequencies, values)
         entries = np.concatenate([[], *values.values()])
         return estimator(np.column_stack([frequencies, np.tile(entries, (len(frequencies), 1))])).error
 
-    def with_(self, new_type: Any = None, **changes: Any) -> Any:
+    def with_(self, new_type: type[ImmutableObject] | None = None, **changes: object) -> Any:
         if new_type is None and not changes.keys() <= {'name', 'T', 'time_stepper', 'num_values', 'visualizer'}:
             new_type = self.plain_type  # sums, products and the like are not what the record describes
             changes = ({'error_estimator': None} if 'error_estimator' in new_type._init_arguments else {}) | changes
@@ -98,9 +114,9 @@ class ReducedTransferFunction(TrainedModel, FactorizedTransferFunction):
     plain_type = FactorizedTransferFunction
 
     def __init__(
-        self, dim_input: int, dim_output: int, K: Any, B: Any, C: Any, D: Any,
-        dK: Any = None, dB: Any = None, dC: Any = None, dD: Any = None,
-        parameters: Any = None, sampling_time: float = 0, name: str | None = None,
+        self, dim_input: int, dim_output: int, K: Operator, B: Operator, C: Operator, D: Operator,
+        dK: Operator | None = None, dB: Operator | None = None, dC: Operator | None = None, dD: Operator | None = None,
+        parameters: Mapping[str, int] | None = None, sampling_time: float = 0, name: str | None = None,
         *, error_estimator: Training,
     ) -> None:  # fmt: skip
         super().__init__(dim_input, dim_output, K, B, C, D, dK, dB, dC, dD, parameters or {}, sampling_time, name)
@@ -110,7 +126,7 @@ class ReducedTransferFunction(TrainedModel, FactorizedTransferFunction):
     def order(self) -> int:
         return self.K.source.dim
 
-    def eval_tf(self, s: complex, mu: Any = None) -> np.ndarray:
+    def eval_tf(self, s: complex, mu: MuLike | None = None) -> np.ndarray:
         values = parameter_values(self.parameters, mu, self.labels.nominal)
         omega = np.angle(s) / self.sampling_time if self.sampling_time else np.imag(s)
         self.error_estimator.warn_outside(np.array([abs(omega) / (2 * np.pi)]), values)
@@ -125,7 +141,7 @@ class _WithTransferFunction(TrainedModel):
         return self._transfer_function
 
     @transfer_function.setter
-    def transfer_function(self, function: Any) -> None:
+    def transfer_function(self, function: FactorizedTransferFunction) -> None:
         self._transfer_function = function.with_(ReducedTransferFunction, error_estimator=self.error_estimator)
 
 

@@ -1,12 +1,14 @@
 """The frequency response of a linear model, with names for its entries."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.checks import check_count
 from pymor_mess.core.errors import InputError
-from pymor_mess.models.linear.affine_system import AffineSystem
+from pymor_mess.models.linear.affine_system import AffineSystem, LinearModel
 from pymor_mess.models.linear.band_limited import Training
 from pymor_mess.models.linear.band_search import find_band
 from pymor_mess.models.linear.labels import Labels, check_band, check_frequencies, parameter_values
@@ -24,18 +26,39 @@ class FrequencyResponse(NamedTuple):
 
 
 def frequency_sweep(
-    model: Any,
-    frequencies: Any = None,
+    model: LinearModel,
+    frequencies: ArrayLike | None = None,
     *,
-    mu: Any = None,
+    mu: MuLike | None = None,
     band: tuple[float, float] | None = None,
     points: int | None = None,
 ) -> FrequencyResponse:
-    """Evaluate an `LTIModel`, a `SecondOrderModel` or a `FactorizedTransferFunction` at `frequencies` in Hz.
+    """Evaluate the frequency response of a linear model.
 
-    Without them it takes `points` frequencies in `band`. That defaults to the band that the model was reduced for, or
-    else to one where its response bends. A model reduced from a deck with AC sources gives its probes, as `.ac` does;
-    any other gives each entry of its transfer function, named `output/input`.
+    A model reduced from a deck with AC sources gives its probes, as `.ac` does. Any other gives each entry of its
+    transfer function, named `output/input`.
+
+    Parameters
+    ----------
+    model
+        An `LTIModel`, a `SecondOrderModel` or a `FactorizedTransferFunction`.
+    frequencies
+        One frequency or several, in Hz. Without them, `band` and `points` decide.
+    mu
+        Values for the model's parameters. The default is their nominal values, if it has any.
+    band
+        (low, high) in Hz. The default is the band that the model was reduced for, or else one where its response bends.
+    points
+        The number of frequencies. The default is those of a deck's `.ac` line, or else 501.
+
+    Returns
+    -------
+    A named tuple of the `frequencies`, the `names`, and the complex `responses` of shape (names, frequencies).
+
+    Raises
+    ------
+    InputError
+        If a parameter has no value, or the model is singular at one of the frequencies.
     """
     frequencies, matrices = transfer_matrices(model, frequencies, mu, band, points)
     labels = Labels.of(model)
@@ -46,7 +69,11 @@ def frequency_sweep(
 
 
 def transfer_matrices(
-    model: Any, frequencies: Any = None, mu: Any = None, band: Any = None, points: int | None = None
+    model: LinearModel,
+    frequencies: ArrayLike | None = None,
+    mu: MuLike | None = None,
+    band: tuple[float, float] | None = None,
+    points: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The frequencies of `frequency_sweep`, and H there with shape (frequencies, outputs, inputs)."""
     system, labels, training = AffineSystem.of(model), Labels.of(model), training_of(model)
@@ -54,15 +81,15 @@ def transfer_matrices(
     system = system.frozen(values)
     if points is not None and check_count('points', points, 2) * model.dim_input * model.dim_output > _MOST_VALUES:
         raise InputError(f'{points} points are past the limit of {_MOST_VALUES} values in a sweep')
-    if frequencies is not None:
-        if band is not None or points is not None:
-            raise InputError('pass either frequencies, or band and points')
-        frequencies = check_frequencies(frequencies)
-    elif band is None and points is None and training is not None and _within(labels.frequencies, training.band):
-        frequencies = labels.frequencies
-    else:
+    if frequencies is not None and (band is not None or points is not None):
+        raise InputError('pass either frequencies, or band and points')
+    if frequencies is None and band is None and points is None and training is not None:
+        frequencies = labels.frequencies if _within(labels.frequencies, training.band) else None
+    if frequencies is None:
         low, high = check_band(band) if band is not None else training.band if training else find_band(system)
-        frequencies = (np.geomspace if high >= 10 * low > 0 else np.linspace)(low, high, points or _DEFAULT_POINTS)
+        spacing = np.geomspace if high >= 10 * low > 0 else np.linspace
+        frequencies = spacing(low, high, points or _DEFAULT_POINTS)
+    frequencies = check_frequencies(frequencies)
     if training is not None:
         training.warn_outside(abs(frequencies), values)
     matrices = system.responses(frequencies[:, None])
@@ -71,7 +98,7 @@ def transfer_matrices(
     return frequencies, matrices
 
 
-def training_of(model: Any) -> Training | None:
+def training_of(model: LinearModel) -> Training | None:
     training = getattr(model, 'error_estimator', None)
     return training if isinstance(training, Training) and hasattr(model, 'band') else None
 

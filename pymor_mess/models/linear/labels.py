@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pymor.parameters.base import Parameters
 
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
+
+if TYPE_CHECKING:
+    from pymor_mess.models.linear.affine_system import LinearModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +33,7 @@ class Labels:
     ports: Any = None
 
     @classmethod
-    def of(cls, model: Any) -> Labels:
+    def of(cls, model: LinearModel) -> Labels:
         """The labels that a pyMOR model carries, with `u1, u2, ...` and `y1, y2, ...` for missing names."""
         if isinstance(labels := getattr(model, 'labels', None), Labels):
             return labels
@@ -38,7 +42,7 @@ class Labels:
         return cls(tuple(inputs), tuple(outputs), ports=getattr(model, 'ports', None))
 
 
-def check_frequencies(frequencies: Any) -> np.ndarray:
+def check_frequencies(frequencies: ArrayLike) -> np.ndarray:
     """Return one frequency or several as a vector."""
     given = np.atleast_1d(frequencies)
     if given.dtype.kind not in 'iuf' or given.ndim != 1 or not given.size or not np.isfinite(given).all():
@@ -46,7 +50,7 @@ def check_frequencies(frequencies: Any) -> np.ndarray:
     return given.astype(float)
 
 
-def check_band(band: Any) -> tuple[float, float]:
+def check_band(band: Sequence[float]) -> tuple[float, float]:
     try:
         low, high = map(float, band)
     except (TypeError, ValueError):

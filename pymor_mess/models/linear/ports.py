@@ -1,10 +1,12 @@
 """Linear models whose inputs and outputs are the ports of a subcircuit."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from pymor.algorithms.timestepping import TimeStepper
 from pymor.models.iosys import LTIModel
+from pymor.operators.interface import Operator
+from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.core.checks import check_choice, check_positive
 from pymor_mess.core.errors import InputError
@@ -77,18 +79,18 @@ class PortModel(LTIModel):
 
     def __init__(
         self,
-        A: Any,
-        B: Any,
-        C: Any,
-        D: Any = None,
-        E: Any = None,
+        A: Operator,
+        B: Operator,
+        C: Operator,
+        D: Operator | None = None,
+        E: Operator | None = None,
         ports: Ports | None = None,
         error_bound: float | None = None,
-        characteristic_values: Any = None,
+        characteristic_values: np.ndarray | None = None,
         checks: dict[str, float] | None = None,
         T: float | None = None,
-        initial_data: Any = None,
-        time_stepper: Any = None,
+        initial_data: VectorArray | Operator | None = None,
+        time_stepper: TimeStepper | None = None,
         num_values: int | None = None,
         name: str | None = None,
     ) -> None:

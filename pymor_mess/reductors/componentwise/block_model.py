@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
@@ -34,7 +35,7 @@ class BlockSpace:
 
 
 def block_model(
-    projector: OperatorProjector, space: BlockSpace, charge: Any, operator: Any, unknowns: Unknowns
+    projector: OperatorProjector, space: BlockSpace, charge: Operator, operator: Operator, unknowns: Unknowns
 ) -> DAEModel:
     """The model with these reduced equations, and with all else of the projector's model projected onto `space`."""
     fom, shift = projector.model, space.coordinates @ space.origin

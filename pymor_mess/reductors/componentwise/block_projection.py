@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
+from pymor.operators.interface import Operator
 
 from pymor_mess.core.arrays import dense
 from pymor_mess.core.expressions import bindings_of
@@ -103,11 +104,11 @@ class BlockProjector(OperatorProjector):
         linear = (space.galerkin(DeviceOperator(part.matrix, offset=part.offset)) for part in parts)
         return [op.with_(devices=kept, scatter=R[:, entries]) for op, R in zip(linear, scatters, strict=True)]
 
-    def _sample(self, term: Any, deim_tol: float) -> TermSample:
+    def _sample(self, term: Operator, deim_tol: float) -> TermSample:
         rows, lift = self._interpolation(term, deim_tol)
         return TermSample(rows, dense(lift), np.eye(len(rows)), np.zeros(self.model.order))
 
-    def _interpolation(self, term: Any, deim_tol: float) -> tuple[np.ndarray, sps.csr_array]:
+    def _interpolation(self, term: Operator, deim_tol: float) -> tuple[np.ndarray, sps.csr_array]:
         """The rows in which to evaluate a nonlinear term, and the map from those to all."""
         if id(term) not in self._term_modes:
             values = self._nonlinear_snapshots(term)
@@ -120,7 +121,7 @@ class BlockProjector(OperatorProjector):
         order = np.argsort(np.concatenate([self._network, *self._components.values()]))
         return np.concatenate(sampled), sps.block_diag(lifts, format='csr')[order]
 
-    def _nonlinear_snapshots(self, term: Any) -> np.ndarray:
+    def _nonlinear_snapshots(self, term: Operator) -> np.ndarray:
         if not in_device_form(self.model.charge, self.model.operator):
             return self._snapshots(term)
         values = (

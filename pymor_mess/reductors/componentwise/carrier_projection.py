@@ -20,7 +20,7 @@ from pymor_mess.operators.banks import Devices
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.reductors.componentwise.block_model import BlockSpace, block_model
 from pymor_mess.reductors.componentwise.modes import ComponentModes
-from pymor_mess.reductors.componentwise.semiconductors import Semiconductor
+from pymor_mess.reductors.componentwise.semiconductors import EmbeddedDevice
 from pymor_mess.reductors.projection.operator_projector import OperatorProjector
 from pymor_mess.reductors.training.candidate import Candidate
 from pymor_mess.solvers.equations import in_device_form
@@ -37,7 +37,7 @@ _RAMP_STEPS, _INJECTING_SHARE = 32, 0.8
 class CarrierBasis:
     """A reduced device with its bases: Q for the `carriers`, and Y = (1, Z) for the `fluxes`."""
 
-    full: Semiconductor
+    full: EmbeddedDevice
     reduced: ReducedDriftDiffusionDiode
     carriers: np.ndarray
     fluxes: np.ndarray
@@ -57,7 +57,7 @@ class CarrierBasis:
 class CarrierModes:
     """The snapshots of one device, from which reduced devices of any accuracy are drawn."""
 
-    def __init__(self, full: Semiconductor, states: Sequence[np.ndarray], method: str) -> None:
+    def __init__(self, full: EmbeddedDevice, states: Sequence[np.ndarray], method: str) -> None:
         self._full, mesh = full, full.discretisation
         voltages = np.concatenate([[0.0], *map(full.voltage, states)])
         ramps = _ramps(mesh, voltages, np.concatenate([full.voltage(run[:, :1]) for run in states]))

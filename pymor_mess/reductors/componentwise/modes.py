@@ -1,10 +1,10 @@
 """The modes of one component of a model, as many as a bound on the lack of information asks for."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.linalg as spla
+import scipy.sparse as sps
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
@@ -17,7 +17,7 @@ from pymor_mess.core.errors import InputError
 class ComponentModes:
     """POD or MESS of the columns of `snapshots`, in the inner product of the matrix `mass`."""
 
-    def __init__(self, snapshots: np.ndarray, mass: Any = None, method: str = 'pod') -> None:
+    def __init__(self, snapshots: np.ndarray, mass: sps.sparray | None = None, method: str = 'pod') -> None:
         self.snapshots, self.mass, self._method = snapshots, mass, method
 
     def basis(self, tol: float) -> np.ndarray:

@@ -2,7 +2,7 @@
 in networks"."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,13 @@ import numpy as np
 import scipy.sparse as sps
 from pymor.algorithms.to_matrix import to_matrix
 from pymor.core.base import BasicObject
+from pymor.models.interface import Model
 from pymor.operators.interface import Operator
+from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.algorithms.output_error import output_error
+from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.checks import abridged, check_choice, check_fraction
 from pymor_mess.core.errors import AccuracyWarning, ConvergenceError, InputError
@@ -61,8 +64,8 @@ class ComponentwisePODReductor(BasicObject):
 
     def __init__(
         self,
-        fom: Any,
-        training_set: Any = None,
+        fom: Model,
+        training_set: Iterable[MuLike] | None = None,
         *,
         components: Mapping[str, Any] | None = None,
         products: Mapping[str, Any] | None = None,
@@ -105,8 +108,16 @@ class ComponentwisePODReductor(BasicObject):
             Whether to interpolate the nonlinear terms, and the same bound for their bases. The default is `tol` / 100,
             and for a structure-preserving device's recombination 100 `tol`, but at most 1e-3.
         check
-            Whether to run the model on the training set. That sets `training_error`, warns if it exceeds 1 %, and
-            raises `ConvergenceError` for a model that fails.
+            Whether to run the model on the training set. That sets `training_error`, and warns if it exceeds 1 %.
+
+        Returns
+        -------
+        The reduced model.
+
+        Raises
+        ------
+        ConvergenceError
+            With `check`, if the reduced model fails on a training run.
         """
         candidate, self.training_error = self._candidate(tol, deim, deim_tol), None
         self._reconstructions[candidate.rom.order] = candidate.reconstruct
@@ -118,20 +129,65 @@ class ComponentwisePODReductor(BasicObject):
         """The structure-preserving reduction of one drift-diffusion device, as an element for any circuit.
 
         It comes from `reduce(tol)`, and so is checked in its training circuit.
+
+        Parameters
+        ----------
+        name
+            The device's name in the circuit. It may be left out if there is only one.
+        tol
+            Bound on the basis' lack of information, as in `reduce`.
+
+        Returns
+        -------
+        The element, which `Circuit.add` and `save_rom` take.
+
+        Raises
+        ------
+        InputError
+            If there is no such device, or the reductor is not structure-preserving.
+        ConvergenceError
+            If the reduced device fails in its training circuit.
         """
         name = choose(self._devices, name).name
         if not self._structured:
             raise InputError('only the structure-preserving form gives a device that stands on its own')
         return ReducedDriftDiffusionDiode.of(self.reduce(tol), name)
 
-    def reconstruct(self, u: Any) -> Any:
-        """The full states for states of a model from `reduce`."""
+    def reconstruct(self, u: VectorArray) -> VectorArray:
+        """The full states for states of a model from `reduce`.
+
+        Parameters
+        ----------
+        u
+            A VectorArray of reduced states.
+
+        Returns
+        -------
+        A VectorArray in the full model's solution space.
+
+        Raises
+        ------
+        InputError
+            If no model from `reduce` has the dimension of `u`.
+        """
         if u.dim not in self._reconstructions:
             raise InputError(f'no reduced model has dimension {u.dim}: call reduce() before reconstruct()')
         return self._model.solution_space.from_numpy(self._reconstructions[u.dim](u.to_numpy()))
 
-    def modes(self, component: str, tol: float = 1e-5) -> Any:
-        """The basis of one component's centred snapshots, as a VectorArray that is orthonormal in its product."""
+    def modes(self, component: str, tol: float = 1e-5) -> VectorArray:
+        """The basis of one component's centred snapshots.
+
+        Parameters
+        ----------
+        component
+            One of the names in `components`.
+        tol
+            Bound on the basis' lack of information, as in `reduce`.
+
+        Returns
+        -------
+        A VectorArray that is orthonormal in the component's product.
+        """
         check_choice('component', component, self.components)
         return NumpyVectorSpace.from_numpy(self._projector.basis(component, check_fraction('tol', tol)).copy())
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
+from pymor.models.interface import Model
+from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.checks import chosen_name
@@ -16,7 +18,7 @@ from pymor_mess.models.dae import DAEModel
 
 
 @dataclass(frozen=True, eq=False)
-class Semiconductor:
+class EmbeddedDevice:
     """One device's equations, and the model's unknowns for its fields, its nodes and its current."""
 
     name: str
@@ -32,7 +34,7 @@ class Semiconductor:
         return plus - minus
 
 
-def find_semiconductors(model: Any) -> dict[str, Semiconductor]:
+def find_semiconductors(model: Model) -> dict[str, EmbeddedDevice]:
     """The model's drift-diffusion devices that are not reduced, by name."""
     devices, unknowns = getattr(model.operator, 'devices', None), getattr(model, 'unknowns', None)
     if devices is None or unknowns is None or unknowns.view is not None:
@@ -50,7 +52,7 @@ def find_semiconductors(model: Any) -> dict[str, Semiconductor]:
         condition = sps.csr_array(model.operator.matrix.terms[0][rows['g'][:1]]).toarray()[0]
         condition[first : rows['jp'][-1] + 1] = 0
         plus, minus = (int(np.append(np.flatnonzero(sign * condition > 0), GROUND)[0]) for sign in (1, -1))
-        found[name] = Semiconductor(name, discretisation, rows, plus, minus, index[f'i({name})'])
+        found[name] = EmbeddedDevice(name, discretisation, rows, plus, minus, index[f'i({name})'])
     return found
 
 
@@ -61,14 +63,28 @@ def choose(devices: dict[str, Any], name: str | None) -> Any:
     return devices[chosen_name('drift-diffusion devices', devices, name)]
 
 
-def semiconductor_fields(fom: DAEModel, U: Any, name: str | None = None) -> dict[str, np.ndarray]:
+def semiconductor_fields(fom: DAEModel, U: VectorArray | np.ndarray, name: str | None = None) -> dict[str, np.ndarray]:
     """The fields of a drift-diffusion device in SI units, with a column for each state in `U`.
+
+    Parameters
+    ----------
+    fom
+        The full model of a circuit with the device.
+    U
+        States of `fom`: a VectorArray, or an array's columns.
+    name
+        The device's name in the circuit. It may be left out if there is only one.
 
     Returns
     -------
     At the cells' `centres`: the `potential`, which is 0 where the semiconductor is intrinsic at zero bias and is fixed
     at the cathode, and the densities of `electrons` and `holes`. At the `nodes`: the electric `field`, and the
     densities of the `electron_current` and the `hole_current`.
+
+    Raises
+    ------
+    InputError
+        If there is no such device, or the states are not those of `fom`.
     """
     device, states = choose(find_semiconductors(fom), name), as_columns(U)
     if len(states) != fom.order:

@@ -1,8 +1,7 @@
 """A linear circuit as a transfer function from its sources to its probes."""
 
-from typing import Any
-
 import numpy as np
+from pymor.models.iosys import LTIModel
 
 from pymor_mess.circuits.mna.ac import ac_sources, excitation
 from pymor_mess.circuits.mna.model import default_values
@@ -14,7 +13,7 @@ from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.timestepping.inputs import Sources
 
 
-def circuit_to_lti(model: DAEModel) -> Any:
+def circuit_to_lti(model: DAEModel) -> LTIModel:
     """The `LTIModel` of a linear model, with its parameters. Constant offsets do not enter a transfer function."""
     parts = {name: getattr(model, name) for name in ('operator', 'charge', 'output_functional')}
     if any(part.uses_devices if isinstance(part, DeviceOperator) else not part.linear for part in parts.values()):

@@ -16,7 +16,7 @@ from pymor_mess.models.linear.labels import parameter_values
 from pymor_mess.operators.coefficients import entry_names
 from pymor_mess.reductors.ipsue.circuits import with_ac_inputs_only
 from pymor_mess.reductors.ipsue.domain import Domain
-from pymor_mess.reductors.ipsue.problem import Problem
+from pymor_mess.reductors.ipsue.problem import ParametricSystem
 from pymor_mess.reductors.ipsue.reductor import MAX_ITERATIONS, MAX_ORDER, IPSUEReductor
 from pymor_mess.reductors.report import ReductionReport
 from pymor_mess.reductors.training.parameter_box import ParameterRanges, ParameterValues
@@ -39,7 +39,7 @@ def reduce_by_ipsue(
         fom = driven
         notes.append(f'the inputs are the sources with an AC amplitude: {abridged(fom.sources.names)}')
     if band is None:
-        band, origin = _default_band(Problem(fom, parameter_ranges, mu))
+        band, origin = _default_band(ParametricSystem(fom, parameter_ranges, mu))
         notes.append(f'no band was given, so it is {band[0]:g} to {band[1]:g} Hz, {origin}')
     reductor = IPSUEReductor(fom, band, parameter_ranges, mu=mu, pool=pool)
     rom, greedy, findings = reductor._reduce(tol, True, MAX_ITERATIONS, MAX_ORDER, _VALIDATION_POINTS)
@@ -74,7 +74,7 @@ def reduce_by_ipsue(
     )
 
 
-def _default_band(problem: Problem) -> tuple[tuple[float, float], str]:
+def _default_band(problem: ParametricSystem) -> tuple[tuple[float, float], str]:
     frequencies, system = problem.labels.frequencies, problem.system
     if frequencies is not None and frequencies[0] < frequencies[-1]:
         return (float(frequencies[0]), float(frequencies[-1])), 'as on the .ac line'

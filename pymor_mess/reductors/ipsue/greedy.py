@@ -19,11 +19,12 @@ from pymor_mess.reductors.ipsue.spaces import Spaces
 
 # The final check aims below the tolerance, since it sees only estimates, at a finite number of points.
 _MARGIN = 0.7
-_MOST_PROMOTED = 10
-_COARSE_BATCH, _CHECK_BATCH = 16, 48
-_MOST_POLE_SEARCHES = 24
-_MOST_STALLS = 3
-_MOST_SINGULAR = 20
+_MOST_PROMOTED = 10  # points that one failed check moves into the coarse set
+_COARSE_BATCH = 16  # points estimated at once, between two chances to stop early
+_CHECK_BATCH = 48  # the same in the final check
+_MOST_POLE_SEARCHES = 24  # parameter values at which a check computes poles
+_MOST_STALLS = 3  # steps in a row without a new point or a new vector
+_MOST_SINGULAR = 20  # points at which K is singular, before the model counts as having no transfer function
 STALLED = 'more points do not help: round-off, or a pole in the band, sets the error'
 
 
@@ -88,28 +89,42 @@ class Greedy:
                 return
 
     def run(self) -> None:
-        sets, settings, stalls = self.sets, self.settings, 0
-        candidates = sets.coarse if settings.algorithm == 'fixed' else self._rng.permutation(sets.coarse)
+        """Enrich the spaces at the worst points and estimate the error anew, until that is small enough."""
+        sets = self.sets
+        candidates = sets.coarse if self.settings.algorithm == 'fixed' else self._rng.permutation(sets.coarse)
         dual_candidates = candidates[::-1]
+        stalls = 0
         with add_task('Choosing interpolation points') as task:
             while self.failure is None:
-                before, repeated = self.spaces.orders[0], sets.state['used'][candidates[0]]
-                points = self._enrich(candidates, dual_candidates)
-                order = self.spaces.orders[0]
-                stalls = stalls + 1 if repeated or order == before else 0
+                order_before = self.spaces.orders[0]
+                worst_was_used = sets.state['used'][candidates[0]]
+                point, dual_point = self._enrich(candidates, dual_candidates)
+                stalled = worst_was_used or self.spaces.orders[0] == order_before
+                stalls = stalls + 1 if stalled else 0
+
                 self._assess()
-                candidates, dual_candidates = sets.worst_first('error'), sets.worst_first('dual_error')
+                candidates = sets.worst_first('error')
+                dual_candidates = sets.worst_first('dual_error')
                 error = float(sets.state['error'][candidates[0]])
-                self.history.append(Iteration(*points, self.spaces.orders, error, len(candidates), self._evaluations))
+                step = Iteration(point, dual_point, self.spaces.orders, error, len(candidates), self._evaluations)
+                self.history.append(step)
                 task.update(len(self.history))
+
                 if error <= self._target:
                     return
-                if stalls >= _MOST_STALLS or order == self.system.order:
-                    self.failure = STALLED
-                elif order >= settings.max_order:
-                    self.failure = f'the order reached its cap, max_order = {settings.max_order}'
-                elif len(self.history) >= settings.max_iterations:
-                    self.failure = f'the iterations reached their cap, max_iterations = {settings.max_iterations}'
+                self.failure = self._reason_to_stop(stalls)
+
+    def _reason_to_stop(self, stalls: int) -> str | None:
+        """Why the run must end short of the tolerance, after so many steps in a row that brought nothing new."""
+        settings = self.settings
+        order = self.spaces.orders[0]
+        if stalls >= _MOST_STALLS or order == self.system.order:
+            return STALLED
+        if order >= settings.max_order:
+            return f'the order reached its cap, max_order = {settings.max_order}'
+        if len(self.history) >= settings.max_iterations:
+            return f'the iterations reached their cap, max_iterations = {settings.max_iterations}'
+        return None
 
     def validate(self, points: np.ndarray) -> Validation:
         """Measure the true error at those of the points at which the full model has a response."""
@@ -177,7 +192,7 @@ class Greedy:
             self._estimate(fine[:1])
             sets.state['coarse'][fine[0]] = True
         if checked and sets.state['used'][sets.worst_first('error')[0]]:
-            self._excuse_resonant_points()
+            self._exclude_resonant_points()
         if checked and sets.state['error'][sets.coarse].max(initial=0) <= self._target:
             self._final_check(fine[1:])
 
@@ -201,7 +216,7 @@ class Greedy:
                 return
             largest = max(largest, self._estimate(worst_first[start : start + _COARSE_BATCH]).max())
 
-    def _excuse_resonant_points(self) -> None:
+    def _exclude_resonant_points(self) -> None:
         """Leave out the failing points that sit on an undamped pole, where interpolation does not beat round-off."""
         sets = self.sets
         failing = sets.coarse[(sets.state['error'][sets.coarse] > self._target) & sets.state['used'][sets.coarse]]

@@ -10,10 +10,11 @@ import numpy as np
 from pymor.models.iosys import LTIModel, PHLTIModel, SecondOrderModel
 from pymor.operators.constructions import IdentityOperator, ZeroOperator
 
+from pymor_mess.core.annotations import MuLike, ParameterRanges
 from pymor_mess.core.errors import PymorMessWarning
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.linear import band_limited
-from pymor_mess.models.linear.affine_system import AffineSystem
+from pymor_mess.models.linear.affine_system import AffineSystem, LinearModel
 from pymor_mess.models.linear.labels import Labels, parameter_values
 from pymor_mess.operators.affine_sums import AffineSum
 from pymor_mess.operators.coefficients import parameter_of
@@ -30,14 +31,16 @@ _KINDS = (
 _LTI_DEFAULTS = {'E': IdentityOperator, 'D': ZeroOperator}
 
 
-class Problem:
+class ParametricSystem:
     """`fom` as a pyMOR `model` with its `labels`, and as a `system` of the parameters that stay free.
 
     `ranges` are those of the parameters' entries that were given one. The other parameters are `fixed`, where `mu` or
     the model has a value for them.
     """
 
-    def __init__(self, fom: Any, parameter_ranges: Any, mu: Any) -> None:
+    def __init__(
+        self, fom: LinearModel | DAEModel, parameter_ranges: ParameterRanges | None, mu: MuLike | None
+    ) -> None:
         self.model = fom
         circuit = isinstance(fom, DAEModel)
         if circuit:
@@ -64,7 +67,7 @@ class Problem:
         """Whether the reduced model must be passive, which takes the same basis on both sides."""
         return isinstance(self.model, PHLTIModel) or self.labels.ports is not None
 
-    def reduced_model(self, left: np.ndarray, right: np.ndarray, training: band_limited.Training) -> Any:
+    def reduced_model(self, left: np.ndarray, right: np.ndarray, training: band_limited.Training) -> LinearModel:
         """The projection of the model on two bases. If they are one object, that must be orthonormal."""
         model, sizes = self.model, self.system.sizes
         kind, *sides = next(row[1:] for row in _KINDS if isinstance(model, row[0]))
@@ -84,7 +87,7 @@ class Problem:
         return kind(**arguments, sampling_time=model.sampling_time, error_estimator=training, name=model.name)
 
 
-def _transient_settings(model: Any) -> dict[str, Any]:
+def _transient_settings(model: LinearModel) -> dict[str, Any]:
     if model.initial_data.parametric or model.initial_data.as_range_array().norm().any():
         message = 'IPSUE reduces the transfer function, so the reduced model has no initial data and no end time'
         warnings.warn(message, PymorMessWarning, stacklevel=4)

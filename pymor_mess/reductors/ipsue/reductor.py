@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pymor.core.base import BasicObject
+from pymor.parallel.interface import WorkerPool
+from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
+from sklearn.base import BaseEstimator
 
 from pymor_mess.algorithms.rbf import RBFRegressor
+from pymor_mess.core.annotations import MuLike, ParameterRanges
 from pymor_mess.core.checks import abridged, check_choice, check_count, check_positive
 from pymor_mess.core.errors import AccuracyWarning, InputError, PymorMessWarning
-from pymor_mess.models.linear.affine_system import AffineSystem
+from pymor_mess.models.dae import DAEModel
+from pymor_mess.models.linear.affine_system import AffineSystem, LinearModel
 from pymor_mess.models.linear.band_limited import Iteration, Training
 from pymor_mess.models.linear.labels import check_band
 from pymor_mess.operators.coefficients import entry_names, parameter_of
 from pymor_mess.reductors.ipsue.domain import Domain, as_points
 from pymor_mess.reductors.ipsue.greedy import STALLED, Greedy, Settings
 from pymor_mess.reductors.ipsue.probes import poles_in_hertz
-from pymor_mess.reductors.ipsue.problem import Problem
+from pymor_mess.reductors.ipsue.problem import ParametricSystem
 from pymor_mess.reductors.ipsue.scaling import find_scaling
 from pymor_mess.reductors.ipsue.sets import TrainingSets
 from pymor_mess.reductors.ipsue.solves import FullSolves
@@ -72,20 +79,20 @@ class IPSUEReductor(BasicObject):
 
     def __init__(
         self,
-        fom: Any,
+        fom: LinearModel | DAEModel,
         band: tuple[float, float] | None = None,
-        parameter_ranges: Any = None,
+        parameter_ranges: ParameterRanges | None = None,
         *,
-        mu: Any = None,
+        mu: MuLike | None = None,
         algorithm: str = 'checked',
-        training_set: Any = None,
-        fine_set: Any = None,
+        training_set: Iterable[object] | None = None,
+        fine_set: Iterable[object] | None = None,
         moments: int | None = None,
         dual_moments: int | None = None,
-        surrogate: Any = None,
+        surrogate: BaseEstimator | None = None,
         per_entry: bool = False,
         seed: int = 0,
-        pool: Any = None,
+        pool: WorkerPool | None = None,
     ) -> None:
         check_choice('algorithm', algorithm, ('checked', 'published', 'fixed'))
         if algorithm == 'fixed' and fine_set is not None:
@@ -93,7 +100,7 @@ class IPSUEReductor(BasicObject):
         if surrogate is not None and not all(hasattr(surrogate, name) for name in ('fit', 'predict', 'get_params')):
             raise InputError(f'surrogate must be a scikit-learn regressor, got {surrogate!r}')
         self.fom, self.pool, self._seed = fom, pool, check_count('seed', seed, 0)
-        self._problem = Problem(fom, parameter_ranges, mu)
+        self._problem = ParametricSystem(fom, parameter_ranges, mu)
         system = self._problem.system
         self._sets = [
             None if given is None else as_points(name, given, system.sizes)
@@ -101,7 +108,8 @@ class IPSUEReductor(BasicObject):
         ]
         self._domain = _domain(self._problem, band, [points for points in self._sets if points is not None])
         surrogate = RBFRegressor() if surrogate is None else surrogate
-        self._options = algorithm, *_depths(system, moments, dual_moments), surrogate, per_entry
+        moments, dual_moments, primal_estimate = _depths(system, moments, dual_moments)
+        self._settings = partial(Settings, algorithm, moments, dual_moments, primal_estimate, surrogate, per_entry)
         self.history: tuple[Iteration, ...] = ()
         self.converged = False
         self.V: Any = None
@@ -113,19 +121,49 @@ class IPSUEReductor(BasicObject):
         relative: bool = False,
         max_iterations: int = MAX_ITERATIONS,
         max_order: int = MAX_ORDER,
-    ) -> Any:
-        """Build a model for which no entry of H - H_reduced exceeds `tol`, or `tol` times the peak of H if `relative`.
+    ) -> LinearModel:
+        """Build a model whose transfer function meets a tolerance.
 
-        The model has `converged`, `history` and `estimate_tf_error(frequencies, mu)`. If a cap ends the run, it comes
-        with an `AccuracyWarning` and `converged` is false.
+        Parameters
+        ----------
+        tol
+            The bound on each entry of |H - H_reduced| in the band and the ranges.
+        relative
+            Whether `tol` is a share of the peak of H.
+        max_iterations, max_order
+            Caps on the greedy steps and on the order. If one ends the run, there is an `AccuracyWarning`.
+
+        Returns
+        -------
+        A model of the kind of `fom`, with `converged`, `history` and `estimate_tf_error(frequencies, mu)`.
+
+        Raises
+        ------
+        InputError
+            If B is zero, or K is singular at too many points.
         """
         rom, _, findings = self._reduce(tol, relative, max_iterations, max_order, validation_points=4)
         for finding in findings:
             warnings.warn(finding, stacklevel=2)
         return rom
 
-    def reconstruct(self, u: Any) -> Any:
-        """The full states for reduced ones."""
+    def reconstruct(self, u: VectorArray) -> VectorArray:
+        """The full states for reduced ones.
+
+        Parameters
+        ----------
+        u
+            A VectorArray of states of the last model from `reduce`.
+
+        Returns
+        -------
+        A VectorArray of full states.
+
+        Raises
+        ------
+        InputError
+            If `reduce` has not been called.
+        """
         if self.V is None:
             raise InputError('there is no basis yet: call reduce first')
         return self.V.lincomb(u.to_numpy())
@@ -133,8 +171,13 @@ class IPSUEReductor(BasicObject):
     def _reduce(
         self, tol: float, relative: bool, max_iterations: int, max_order: int, validation_points: int
     ) -> tuple[Any, Greedy, list[Warning]]:
-        caps = check_count('max_iterations', max_iterations), check_count('max_order', max_order)
-        settings = Settings(*self._options, check_positive('tol', tol), relative, *caps, validation_points)
+        settings = self._settings(
+            tol=check_positive('tol', tol),
+            relative=relative,
+            max_iterations=check_count('max_iterations', max_iterations),
+            max_order=check_count('max_order', max_order),
+            validation_points=validation_points,
+        )
         problem, domain = self._problem, self._domain
         scaling = find_scaling(problem.system, domain.centre, problem.needs_congruence)
         greedy = self._run(problem.system if scaling is None else scaling.applied_to(problem.system), settings)
@@ -153,7 +196,7 @@ class IPSUEReductor(BasicObject):
         training = Training(
             domain.band, domain.ranges, greedy.tolerance, self.converged, self.history, greedy.estimator, problem.labels
         )
-        return problem.reduced_model(left, right, training), greedy, _findings(greedy)
+        return problem.reduced_model(left, right, training), greedy, _warnings_of(greedy)
 
     def _run(self, system: AffineSystem, settings: Settings) -> Greedy:
         domain = self._domain
@@ -171,7 +214,7 @@ class IPSUEReductor(BasicObject):
         return greedy
 
 
-def _domain(problem: Problem, band: Any, sets: list[np.ndarray]) -> Domain:
+def _domain(problem: ParametricSystem, band: tuple[float, float] | None, sets: list[np.ndarray]) -> Domain:
     names = entry_names(problem.system.sizes)
     ranges = problem.ranges
     if sets:
@@ -204,7 +247,7 @@ def _depths(system: AffineSystem, moments: int | None, dual_moments: int | None)
     return moments, moments if few else 0, False
 
 
-def _findings(greedy: Greedy) -> list[Warning]:
+def _warnings_of(greedy: Greedy) -> list[Warning]:
     """What the user must hear of."""
     findings: list[Warning] = []
     if greedy.failure is not None:

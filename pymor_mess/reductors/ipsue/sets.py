@@ -1,9 +1,7 @@
 """The coarse and the fine training set, and the surrogate that chooses between them."""
 
-from typing import Any
-
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from pymor_mess.reductors.ipsue.domain import Domain
 
@@ -54,7 +52,7 @@ class TrainingSets:
         coarse = self.coarse
         return coarse[np.argsort(-self.state[by][coarse], kind='stable')]
 
-    def fine_by_surrogate(self, surrogate: Any, errors: np.ndarray, floor: float) -> np.ndarray:
+    def fine_by_surrogate(self, surrogate: BaseEstimator, errors: np.ndarray, floor: float) -> np.ndarray:
         """The fine set, from the largest predicted error down.
 
         `errors` has a row for each coarse point. Each column gets a surrogate of its own, fitted to the logarithms.

@@ -1,9 +1,9 @@
 """The full solves of a reduction, on a pool of workers."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from pymor.parallel.interface import WorkerPool
 
 from pymor_mess.models.linear.affine_system import AffineSystem
 from pymor_mess.solvers.affine_solves import Answer, answer
@@ -12,7 +12,7 @@ from pymor_mess.solvers.affine_solves import Answer, answer
 class FullSolves:
     """Solves the full system at points, and counts them. Workers get matrices and numbers, never the model."""
 
-    def __init__(self, system: AffineSystem, pool: Any = None) -> None:
+    def __init__(self, system: AffineSystem, pool: WorkerPool | None = None) -> None:
         self._system, self._pool = system, pool
         self._terms = system.sparse_terms if pool is None else pool.push(system.sparse_terms)
         self.count = 0

@@ -3,10 +3,10 @@ nonlinear circuit equations"."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from pymor.core.base import BasicObject
+from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.algorithms.block_diagonal import block_diagonal_realisation
 from pymor_mess.algorithms.state_space import StateSpace
@@ -19,7 +19,7 @@ from pymor_mess.reductors.pabtec.truncation import Truncation, Truncator
 from pymor_mess.reductors.training.candidate import Candidate
 
 _MAX_PORTS = 48
-_FAINT = 2.0**-100
+_STATE_OUTPUT_WEIGHT = 2.0**-100
 
 
 class PABTECCircuitReductor(BasicObject):
@@ -41,6 +41,11 @@ class PABTECCircuitReductor(BasicObject):
         The network's scattering model.
     error_bound
         For the last result of `reduce`, the bound for that scattering matrix. It does not bound the outputs' error.
+
+    Raises
+    ------
+    InputError
+        If `fom` has no circuit or no linear network, or the network needs more than 48 ports.
     """
 
     def __init__(self, fom: DAEModel, *, impedance: float | None = None) -> None:
@@ -59,13 +64,45 @@ class PABTECCircuitReductor(BasicObject):
         self.error_bound: float | None = None
 
     def reduce(self, r: int | None = None, tol: float | None = None) -> DAEModel:
-        """The circuit with its network reduced to `r` states, or to `tol` in the scattering matrix."""
+        """Reduce the linear network, and couple the other elements to it.
+
+        Parameters
+        ----------
+        r
+            The number of states of the network.
+        tol
+            Instead of `r`, the bound on the error of the network's scattering matrix.
+
+        Returns
+        -------
+        The model of the whole circuit.
+
+        Raises
+        ------
+        ConvergenceError
+            For a network that does not compress.
+        """
         self._last = self.candidate(r, tol)
         self.error_bound = self._last.details['error_bound']
         return self._last.rom
 
-    def reconstruct(self, u: Any) -> Any:
-        """The full states for states of the last model from `reduce`."""
+    def reconstruct(self, u: VectorArray) -> VectorArray:
+        """The full states for states of the last model from `reduce`.
+
+        Parameters
+        ----------
+        u
+            A VectorArray of reduced states.
+
+        Returns
+        -------
+        A VectorArray in the full model's solution space.
+
+        Raises
+        ------
+        InputError
+            If `reduce` has not been called, or its last model has another dimension.
+        """
         if self._last is None:
             raise InputError('call reduce() before reconstruct()')
         if u.dim != self._last.rom.order:
@@ -73,15 +110,29 @@ class PABTECCircuitReductor(BasicObject):
         return self.fom.solution_space.from_numpy(self._last.reconstruct(u.to_numpy()))
 
     def candidate(self, r: int | None = None, tol: float | None = None) -> Candidate:
-        """Like `reduce`, with the reconstruction and the figures of the network's model."""
+        """Like `reduce`, with the reconstruction and the figures of the network's model.
+
+        Parameters
+        ----------
+        r, tol
+            As for `reduce`.
+
+        Returns
+        -------
+        An object with the `rom`, its `reconstruct` for arrays, and the `details`.
+        """
         truncation, ports = self._truncator.truncate(r, tol), self._truncator.ports
         A, B, C, D = truncation.system.scaled(-1.0)
         # The balanced states become further outputs, too faint to sway the realisation.
-        watched = StateSpace(A, B, np.vstack([C, _FAINT * np.eye(len(A))]), np.vstack([D, np.zeros(B.shape)]))
+        watched = StateSpace(
+            A, B, np.vstack([C, _STATE_OUTPUT_WEIGHT * np.eye(len(A))]), np.vstack([D, np.zeros(B.shape)])
+        )
         modal, m = block_diagonal_realisation(watched), len(D)
         block = ScatteringBlock('linear', modal._replace(C=modal.C[:m], D=modal.D[:m]), ports.impedance)
         rom = self._decoupling.recoupled(block)
-        reconstruct = self._reconstruction(rom, block, truncation, np.hstack([modal.C[m:], modal.D[m:]]) / _FAINT)
+        reconstruct = self._reconstruction(
+            rom, block, truncation, np.hstack([modal.C[m:], modal.D[m:]]) / _STATE_OUTPUT_WEIGHT
+        )
         details = {'network_order': len(modal.A), 'ports': m, 'impedance': ports.impedance}
         return Candidate(rom, reconstruct, details | {'error_bound': truncation.bound})
 
@@ -107,7 +158,13 @@ class PABTECCircuitReductor(BasicObject):
 
 
 def _reconstruct(
-    size: int, rows: Any, inner: np.ndarray, own: Any, lifts: np.ndarray, copies: np.ndarray, states: np.ndarray
+    size: int,
+    rows: list[int],
+    inner: np.ndarray,
+    own: list[int],
+    lifts: np.ndarray,
+    copies: np.ndarray,
+    states: np.ndarray,
 ) -> np.ndarray:
     full = np.zeros((size, states.shape[1]))
     full[rows] = inner @ states[own]

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
@@ -29,7 +28,7 @@ class Network:
     unknowns of the pencil to those of the given matrices.
     """
 
-    def __init__(self, E: Any, A: Any, B: Any, signs: np.ndarray, impedance: float) -> None:
+    def __init__(self, E: sps.sparray, A: sps.sparray, B: sps.sparray, signs: np.ndarray, impedance: float) -> None:
         self.basis, self.E = _anchor_capacitors(sps.csr_array(E))
         self.A, self.B = sps.csr_array(self.basis.T @ A @ self.basis), sps.csc_array(self.basis.T @ B)
         self.signs, self.impedance = signs, impedance
@@ -43,7 +42,9 @@ class Network:
         self._factors: dict[type, SparseLU] = {}
 
     @classmethod
-    def terminating(cls, E: Any, A: Any, B: Any, signs: np.ndarray, impedance: float) -> Network:
+    def terminating(
+        cls, E: sps.sparray, A: sps.sparray, B: sps.sparray, signs: np.ndarray, impedance: float
+    ) -> Network:
         """The network E x' = A x + B u, y = B' x, with `impedance` ohms across or in series with each source."""
         B = B @ sps.diags_array(impedance ** np.where(signs @ abs(B) >= 0, -0.5, 0.5))
         return cls(E, A - B @ B.T, B, signs, impedance)
@@ -61,7 +62,7 @@ class Network:
         """B' times `states`."""
         return self.inputs[self._port_rows].T @ states[self._port_rows]
 
-    def response(self, points: Any) -> np.ndarray:
+    def response(self, points: Iterable[complex]) -> np.ndarray:
         """H at each of the `points`, with shape (points, ports, ports)."""
         return np.array([np.eye(self.B.shape[1]) - 2 * self.observe(self.solver(s)(self.inputs)) for s in points])
 

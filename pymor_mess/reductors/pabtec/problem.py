@@ -6,10 +6,12 @@ import numpy as np
 import scipy.sparse as sps
 from pymor.algorithms.to_matrix import to_matrix
 from pymor.models.iosys import LTIModel
+from pymor.operators.interface import Operator
 from pymor.parameters.base import Mu
 
 from pymor_mess.algorithms.signature import find_signature, indefinite_rows
 from pymor_mess.circuits.passivity import check_elements, check_storage
+from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.devices.sources import CurrentSource, IndependentSource
@@ -22,7 +24,7 @@ _FORM = "PABTEC needs the MNA form of an RLC network, E x' = A x + B u, y = B' x
 _OTHERWISE = 'IPSUE reduces any linear model'
 
 
-def terminated_network(fom: Any, impedance: float | None, mu: Any) -> tuple[Network, Ports]:
+def terminated_network(fom: LTIModel | DAEModel, impedance: float | None, mu: MuLike | None) -> tuple[Network, Ports]:
     """The network of `fom` at the parameter values `mu`, and its ports."""
     if isinstance(fom, DAEModel):
         E, A, B = _circuit_matrices(fom, mu)
@@ -50,7 +52,7 @@ def terminated_network(fom: Any, impedance: float | None, mu: Any) -> tuple[Netw
     return network, Ports(ports.name if ports else fom.name, pins, terminals, kinds, impedance)
 
 
-def _circuit_matrices(fom: DAEModel, mu: Any) -> list[Any]:
+def _circuit_matrices(fom: DAEModel, mu: MuLike | None) -> list[Any]:
     values = parameter_values(fom.parameters, mu, fom.nominal)
     circuit = fom.circuit
     if circuit is not None:
@@ -85,7 +87,7 @@ def _source_ports(fom: DAEModel) -> Ports | None:
     return Ports(fom.name, pins, terminals, (CURRENT_PORT,) * len(terminals))
 
 
-def _lti_matrices(fom: Any, mu: Any, waves: bool) -> list[Any]:
+def _lti_matrices(fom: LTIModel, mu: MuLike | None, waves: bool) -> list[Any]:
     values = parameter_values(fom.parameters, mu, Labels.of(fom).nominal)
     E, A, B, C, D = (_matrix(operator, values) for operator in (fom.E, fom.A, fom.B, fom.C, fom.D))
     if C.shape != B.T.shape or not B.shape[1] or (abs(C - B.T) > 1e-12 * abs(C)).nnz:
@@ -98,7 +100,7 @@ def _lti_matrices(fom: Any, mu: Any, waves: bool) -> list[Any]:
     return [E, A, B]
 
 
-def _matrix(operator: Any, values: dict[str, np.ndarray]) -> sps.csr_array:
+def _matrix(operator: Operator, values: dict[str, np.ndarray]) -> sps.csr_array:
     try:
         matrix = sps.csr_array(to_matrix(operator.assemble(Mu(values)), format='csr', mu=Mu(values)))
     except NotImplementedError:
@@ -108,7 +110,7 @@ def _matrix(operator: Any, values: dict[str, np.ndarray]) -> sps.csr_array:
     return matrix.astype(float)
 
 
-def _signature(E: Any, A: Any, B: Any) -> np.ndarray:
+def _signature(E: sps.sparray, A: sps.sparray, B: sps.sparray) -> np.ndarray:
     """+1 at the nodes and -1 at the branch currents of a passive reciprocal network."""
     n, m = B.shape
     found = find_signature([sps.block_diag([E, sps.csr_array((m, m))]), sps.block_array([[A, B], [-B.T, None]])])

@@ -1,9 +1,10 @@
 """PABTEC, after Reis and Stykel, "PABTEC: Passivity-preserving balanced truncation for electrical circuits"."""
 
-from typing import Any
-
 from pymor.core.base import BasicObject
+from pymor.models.iosys import LTIModel
 
+from pymor_mess.core.annotations import MuLike
+from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.linear.ports import PortModel
 from pymor_mess.reductors.pabtec.truncation import Truncator
 
@@ -27,17 +28,35 @@ class PABTECReductor(BasicObject):
     ----------
     ports
         The ports, with their `kinds` and the reference `impedance`.
+
+    Raises
+    ------
+    InputError
+        If `fom` is not a linear, passive and reciprocal network. The message names an element where it can.
     """
 
-    def __init__(self, fom: Any, *, impedance: float | None = None, mu: Any = None) -> None:
+    def __init__(self, fom: LTIModel | DAEModel, *, impedance: float | None = None, mu: MuLike | None = None) -> None:
         self._truncator = Truncator(fom, impedance, mu)
         self.fom, self.ports = fom, self._truncator.ports
 
     def reduce(self, r: int | None = None, tol: float | None = None) -> PortModel:
-        """Reduce to the order `r`, or to the lowest order whose error bound is at most `tol`.
+        """Reduce to an order, or to the lowest order whose error bound meets a tolerance.
 
-        The error is the spectral norm of the difference of the scattering matrices. The result is stable, passive,
-        reciprocal and exact at DC; it has an `error_bound` and the `characteristic_values`. Its order is below `r` if
-        the network needs fewer states. Raises `ConvergenceError` for a network that does not compress.
+        Parameters
+        ----------
+        r
+            The order. The result has a lower one if the network needs fewer states.
+        tol
+            Instead of `r`, the bound on the error: the spectral norm of the difference of the scattering matrices.
+
+        Returns
+        -------
+        An `LTIModel` that is stable, passive, reciprocal and exact at DC. It has `ports`, an `error_bound` and the
+        `characteristic_values`.
+
+        Raises
+        ------
+        ConvergenceError
+            For a network that does not compress.
         """
         return self._truncator.model(self._truncator.truncate(r, tol))

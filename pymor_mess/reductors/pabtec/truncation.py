@@ -1,14 +1,17 @@
 """The order of a PABTEC model, the checks of what the theory promises, and the way back to the ports' variables."""
 
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from pymor.models.iosys import LTIModel
 from pymor.operators.numpy import NumpyMatrixOperator
 
 from pymor_mess.algorithms.state_space import StateSpace, largest_norm
+from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.checks import check_count, check_positive
 from pymor_mess.core.errors import InputError
+from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.linear.ports import PortModel
 from pymor_mess.reductors.pabtec.balancing import NOISE, Balancing, RoundOffError, not_converged
 from pymor_mess.reductors.pabtec.problem import terminated_network
@@ -33,7 +36,7 @@ class Truncation(NamedTuple):
 class Truncator:
     """The work of `PABTECReductor`. It keeps the Gramian from one truncation to the next."""
 
-    def __init__(self, fom: Any, impedance: float | None = None, mu: Any = None) -> None:
+    def __init__(self, fom: LTIModel | DAEModel, impedance: float | None = None, mu: MuLike | None = None) -> None:
         impedance = None if impedance is None else check_positive('impedance', impedance)
         self.fom = fom
         self.network, self.ports = terminated_network(fom, impedance, mu)

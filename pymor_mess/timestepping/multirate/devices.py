@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sps
 
-from pymor_mess.core.arrays import dense
+from pymor_mess.core.arrays import Matrix, dense
 from pymor_mess.core.expressions import bindings_of
 from pymor_mess.core.jit import jitable_methods, kernel
 from pymor_mess.operators.banks import EXACT, BoundBanks, Devices
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.solvers.dense_equations import DenseEquations
-from pymor_mess.solvers.equations import make_equations
+from pymor_mess.solvers.equations import Equations, make_equations
 from pymor_mess.timestepping.interface import Problem
 from pymor_mess.timestepping.multirate.partition import coupling_devices, devices_feeding
 
@@ -58,7 +58,13 @@ class DeviceLink(NamedTuple):
         return self.slow_matrix @ x
 
     def mean_current(
-        self, equations: Any, u: np.ndarray, x: np.ndarray, coupled: np.ndarray, path: np.ndarray, times: np.ndarray
+        self,
+        equations: Equations,
+        u: np.ndarray,
+        x: np.ndarray,
+        coupled: np.ndarray,
+        path: np.ndarray,
+        times: np.ndarray,
     ) -> np.ndarray:
         """The mean of j - B u over the micro steps. All devices but `banks` are evaluated once, at the mean state."""
         t = (times[1] + times[-1]) / 2
@@ -79,10 +85,10 @@ def split_devices(
     is_fast[fast] = True
     is_slow = ~is_fast[: current.source.dim]
 
-    def slow_columns(matrix: Any) -> Any:
+    def slow_columns(matrix: Matrix) -> Matrix:
         return sps.csr_array(matrix * is_slow) if sps.issparse(matrix) else matrix * is_slow
 
-    def stored(matrix: Any) -> Any:
+    def stored(matrix: Matrix) -> Matrix:
         return np.ascontiguousarray(dense(matrix), float) if compiled else sps.csr_array(matrix)
 
     needed = devices_feeding(current, is_fast) | (charge.uses_devices and devices_feeding(charge, is_fast))

@@ -11,7 +11,9 @@ import numpy as np
 
 from pymor_mess.core.jit import borrowed, jitable, jitable_methods, kernel
 from pymor_mess.operators.banks import EXACT, LIMITED
+from pymor_mess.solvers.equations import Equations
 from pymor_mess.solvers.newton import CONVERGED, NewtonRun, solve_step
+from pymor_mess.solvers.scales import Scales
 
 
 class Grid(NamedTuple):
@@ -55,7 +57,13 @@ class InterpretedMicroSteps(CompiledMicroSteps):
 
 @jitable
 def advance(
-    whole: Any, micro: Any, link: Any, grid: Grid, steps: tuple[int, int], last: np.ndarray, block: Any
+    whole: tuple[Equations, Scales, NewtonRun, bool],
+    micro: Any,
+    link: Any,
+    grid: Grid,
+    steps: tuple[int, int],
+    last: np.ndarray,
+    block: tuple[np.ndarray, np.ndarray],
 ) -> tuple[float, int, bool, np.ndarray]:
     """Take the macro steps `range(*steps)` from the two states in `last`, and write the results to `block`.
 
@@ -104,7 +112,13 @@ def advance(
 
 @kernel
 def advance_compiled(
-    whole: Any, micro: Any, link: Any, grid: Grid, steps: tuple[int, int], last: np.ndarray, block: Any
+    whole: tuple[Equations, Scales, NewtonRun, bool],
+    micro: Any,
+    link: Any,
+    grid: Grid,
+    steps: tuple[int, int],
+    last: np.ndarray,
+    block: tuple[np.ndarray, np.ndarray],
 ) -> tuple[float, int, bool, np.ndarray]:
     return advance(borrowed(whole), borrowed(micro), borrowed(link), grid, steps, last, borrowed(block))
 
@@ -143,7 +157,14 @@ def _take_compiled(
 
 @jitable
 def _solve(
-    newton: NewtonRun, equations: Any, scales: Any, guess: Any, last: Any, t: float, alpha: float, rhs: Any
+    newton: NewtonRun,
+    equations: Equations,
+    scales: Scales,
+    guess: np.ndarray,
+    last: np.ndarray,
+    t: float,
+    alpha: float,
+    rhs: np.ndarray,
 ) -> tuple[Any, Any, int]:
     """A fixed step gets a second try, from the last state instead of an extrapolation."""
     x, update, status = solve_step(newton, equations, scales, guess, t, alpha, rhs, LIMITED)

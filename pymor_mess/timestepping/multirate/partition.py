@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
 from pymor.algorithms.to_matrix import to_matrix
 from pymor.core.exceptions import NoMatchingRuleError
+from pymor.operators.interface import Operator
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from pymor_mess.core.checks import abridged
@@ -44,7 +44,7 @@ def structure_of(problem: Problem) -> Structure | None:
     return Structure(sps.csr_array(charge + current), np.diff(charge.indptr) > 0)
 
 
-def initial_jacobian(operator: Any, problem: Problem) -> sps.csr_array | None:
+def initial_jacobian(operator: Operator, problem: Problem) -> sps.csr_array | None:
     """The Jacobian at the initial state, or `None` if it is no matrix."""
     mu = problem.mu.at_time(problem.start)
     try:
@@ -143,7 +143,7 @@ def _look_up(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
     return list(found.values())
 
 
-def _pattern(operator: Any, problem: Problem) -> sps.csr_array | None:
+def _pattern(operator: Operator, problem: Problem) -> sps.csr_array | None:
     if isinstance(operator, DeviceOperator):
         pattern = sps.csr_array(sum(abs(term) for term in operator.matrix.terms))
         if operator.uses_devices:

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
+from pymor.parameters.base import Mu
+from pymor.vectorarrays.interface import VectorArray, VectorSpace
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.errors import PerformanceWarning
 from pymor_mess.operators.banks import EXACT
 from pymor_mess.operators.restriction import restrict
+from pymor_mess.solvers.equations import Equations
 from pymor_mess.solvers.operator_equations import OperatorEquations, unwrap
 from pymor_mess.timestepping.interface import Problem
 
@@ -46,7 +49,7 @@ class _FastRows(Operator):
     An operator without `restricted` is evaluated whole.
     """
 
-    def __init__(self, operator: Any, fast: np.ndarray, state: np.ndarray) -> None:
+    def __init__(self, operator: Operator, fast: np.ndarray, state: np.ndarray) -> None:
         self.operator, self.fast, self.state = operator, fast, state
         self.source = self.range = NumpyVectorSpace(len(fast))
         self.linear = False
@@ -54,14 +57,14 @@ class _FastRows(Operator):
             self._evaluated, self.needed = restrict(operator, fast)
         self._units = self._evaluated.source.from_numpy((self.needed[:, None] == fast).astype(float))
 
-    def apply(self, U: Any, mu: Any = None) -> Any:
+    def apply(self, U: VectorArray, mu: Mu | None = None) -> VectorArray:
         return self._evaluated.apply(self._completed(U), mu)
 
-    def jacobian(self, U: Any, mu: Any = None) -> NumpyMatrixOperator:
+    def jacobian(self, U: VectorArray, mu: Mu | None = None) -> NumpyMatrixOperator:
         jacobian = self._evaluated.jacobian(self._completed(U), mu)
         return NumpyMatrixOperator(jacobian.apply(self._units, mu).to_numpy())
 
-    def _completed(self, U: Any) -> Any:
+    def _completed(self, U: VectorArray) -> VectorArray:
         self.state[self.fast] = U.to_numpy()[:, 0]
         return self._evaluated.source.from_numpy(self.state[self.needed, None])
 
@@ -88,7 +91,13 @@ class PlainFastPart(OperatorEquations):
         return 0.0
 
     def mean_current(
-        self, equations: Any, u: np.ndarray, x: np.ndarray, coupled: np.ndarray, path: np.ndarray, times: np.ndarray
+        self,
+        equations: Equations,
+        u: np.ndarray,
+        x: np.ndarray,
+        coupled: np.ndarray,
+        path: np.ndarray,
+        times: np.ndarray,
     ) -> np.ndarray:
         m, total = len(times) - 1, np.zeros(len(self.averaged_rows))
         for point, t in enumerate(times[1:], 1):
@@ -98,9 +107,9 @@ class PlainFastPart(OperatorEquations):
         return total / m
 
 
-def _array(x: Any) -> np.ndarray:
+def _array(x: VectorArray | np.ndarray) -> np.ndarray:
     return np.array(as_columns(x)[:, 0], float)
 
 
-def _vector(space: Any, x: np.ndarray) -> Any:
+def _vector(space: VectorSpace, x: np.ndarray) -> Any:
     return unwrap(space.from_numpy(x[:, None]))

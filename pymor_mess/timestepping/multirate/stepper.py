@@ -82,6 +82,24 @@ class MultirateTimeStepper(DAETimeStepper):
         return self.nt
 
     def integrate(self, problem: Problem) -> Iterator[Steps]:
+        """Take all macro steps.
+
+        Parameters
+        ----------
+        problem
+            The initial value problem, from `DAEModel.problem`.
+
+        Returns
+        -------
+        An iterator over blocks of results, the initial state first.
+
+        Raises
+        ------
+        InputError
+            If the partition names no unknown, or leaves a part singular.
+        ConvergenceError
+            If Newton's method fails in a step.
+        """
         space, m = problem.operator.source, self.micro_steps
         grid = Grid(float(problem.start), float(problem.end), self.nt, m, self._stride(problem))
         self._warn_of_aliasing(problem)
@@ -183,7 +201,7 @@ class _Run:
             raise singular_partition('fast', fast[column : column + 1] if column < len(fast) else fast, self._problem)
 
 
-def _checked_entries(fast: Any) -> tuple[int | str, ...]:
+def _checked_entries(fast: Iterable[int | str] | int | str) -> tuple[int | str, ...]:
     entries = tuple(fast) if isinstance(fast, Iterable) and not isinstance(fast, str) else (fast,)
     for entry in entries:
         if not isinstance(entry, str) and (

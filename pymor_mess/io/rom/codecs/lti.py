@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from pymor.algorithms import timestepping
+from pymor.models.transfer_function import FactorizedTransferFunction
 from pymor.operators.constructions import IdentityOperator, LincombOperator, ZeroOperator
+from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
@@ -13,18 +15,18 @@ from pymor_mess.io.rom import linear_checks  # noqa: F401 (registers the checks 
 from pymor_mess.io.rom.checks import check_array
 from pymor_mess.io.rom.codecs import register
 from pymor_mess.models.linear import band_limited
-from pymor_mess.models.linear.affine_system import AffineSystem
+from pymor_mess.models.linear.affine_system import AffineSystem, LinearModel
 from pymor_mess.models.linear.dual_estimator import DualEstimator
 from pymor_mess.models.linear.labels import Labels
 from pymor_mess.operators.affine_sums import AffineSum
 
 
-def lti_fields(model: Any) -> dict[str, Any]:
+def lti_fields(model: LinearModel) -> dict[str, Any]:
     """The fields of an `LTIModel`, for the codecs of its subclasses."""
     return _fields(model, 'A', 'B', 'C', 'D', 'E')
 
 
-def _fields(model: Any, *operators: str) -> dict[str, Any]:
+def _fields(model: LinearModel, *operators: str) -> dict[str, Any]:
     fields = {name: _saveable(getattr(model, name)) for name in operators}
     if getattr(model, 'T', None) is not None:
         fields |= {'T': model.T, 'time_stepper': model.time_stepper, 'num_values': model.num_values}
@@ -32,12 +34,12 @@ def _fields(model: Any, *operators: str) -> dict[str, Any]:
     return fields | {'sampling_time': model.sampling_time, 'name': model.name}
 
 
-def _function_fields(function: Any) -> dict[str, Any]:
+def _function_fields(function: FactorizedTransferFunction) -> dict[str, Any]:
     sizes = {'dim_input': function.dim_input, 'dim_output': function.dim_output}
     return _fields(function, 'K', 'B', 'C', 'D', 'dK', 'dB', 'dC', 'dD') | sizes | {'parameters': function.parameters}
 
 
-def _saveable(operator: Any) -> Any:
+def _saveable(operator: Operator | None) -> Operator | None:
     """An equal operator of a type that has a codec."""
     if operator is None or type(operator) in (IdentityOperator, ZeroOperator):
         return operator
