@@ -15,6 +15,7 @@ def run(quick: bool, folder: Path) -> None:
     print(report)
 
     mu = {'amp': 4.5, 'freq': 75e6}
-    full, reduced = fom.compute(output=True, times=True, mu=mu), rom.output(mu)
+    full = fom.compute(output=True, times=True, mu=mu)
+    reduced = rom.output(mu)
     print(f'error at 4.5 V and 75 MHz, which trained nothing: {pm.output_error(full["output"], reduced):.2e}')
     plot_comparison(folder / 'clamped-mesh.png', full['times'], full['output'], reduced, fom.output_names)

@@ -16,7 +16,8 @@ _PAPER_COUNTS = {0.0425: '25', 0.0325: '31', 0.00525: '-'}
 def run(quick: bool, folder: Path) -> None:
     fom = examples.diode_chain(402 if quick else 40002)
     data = fom.compute(solution=True, times=True)
-    U, times = data['solution'], data['times']
+    U = data['solution']
+    times = data['times']
     print(f'{fom}, {len(U)} snapshots\nonly about 30 nodes ever move, so any method looks good on this circuit')
     (modes, _), seconds = timed(pod, U, modes=40, method='qr_svd', rtol=1e-15, orth_tol=np.inf)
     print(f'POD by QR and SVD: {seconds:.3f} s')

@@ -42,7 +42,8 @@ def _plot_fields(fom: pm.DAEModel, path: Path) -> None:
     states = fom.solve(1e9)
     moments = {'equilibrium': 0, 'forward': len(states) // 4, 'reverse': 3 * len(states) // 4}
     fields = pm.semiconductor_fields(fom, states[list(moments.values())])
-    centres, nodes = 1e6 * fields['centres'], 1e6 * fields['nodes']
+    centres = 1e6 * fields['centres']
+    nodes = 1e6 * fields['nodes']
     with figure(path, 2, 2, sharex=True) as (potential, field, densities, currents):
         for i, name in enumerate(moments):
             potential.plot(centres, fields['potential'][:, i], label=name)

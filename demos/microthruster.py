@@ -17,7 +17,8 @@ def grid(count: int) -> np.ndarray:
 
 
 def run(quick: bool, folder: Path) -> None:
-    fom, tol = examples.microthruster(), 1e-2 if quick else 1e-4
+    fom = examples.microthruster()
+    tol = 1e-2 if quick else 1e-4
     test_set = np.random.default_rng(0).permutation(grid(8))[: 30 if quick else 1000]
     sets = map(grid, (3, 2, 4) if quick else (5, 4, 7))
     results = compare_algorithms(fom, tol, test_set, *sets, moments=1, dual_moments=1)

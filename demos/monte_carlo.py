@@ -14,7 +14,8 @@ _RANGES = {'amp': (2.0, 6.0), 'freq': (40e6, 120e6)}
 
 
 def run(quick: bool, folder: Path) -> None:
-    fom, count = examples.clamped_mesh(15 if quick else 100), 100 if quick else 1000
+    fom = examples.clamped_mesh(15 if quick else 100)
+    count = 100 if quick else 1000
     rom, report = pm.reduce_model(fom, 1e-3, parameter_ranges=_RANGES)
     print(report)
 

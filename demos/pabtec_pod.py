@@ -51,7 +51,8 @@ def run(quick: bool, folder: Path) -> None:
     results = {}
     for (name, model), (order, seconds, error) in zip(models.items(), SLIDES, strict=True):
         results[name], ours = timed(model.record)
-        full, output = results['neither']['output'], results[name]['output']
+        full = results['neither']['output']
+        output = results[name]['output']
         l2 = np.linalg.norm(full[0] - output[0]) / np.linalg.norm(full[0])
         errors = f'{l2:9.1e} {pm.output_error(full, output, model.output_names):12.1e}' if error else ' ' * 22
         published = f'{order:16} {seconds:8.2f} ' + (f'{error:9.1e}' if error else '')

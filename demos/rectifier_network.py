@@ -36,5 +36,6 @@ def run(quick: bool, folder: Path) -> None:
     details = report.details
     print(f'fast      {", ".join(details["fast"])}')
     print(f'steps     {details["macro_steps"]} macro steps of {details["micro_steps"]} micro steps')
-    full, names = fom.compute(output=True, times=True), fom.output_names
+    full = fom.compute(output=True, times=True)
+    names = fom.output_names
     plot_comparison(folder / 'rectifier-network.png', full['times'], full['output'], rom.output(), names)

@@ -11,10 +11,13 @@ from pymor_mess import examples
 
 
 def run(quick: bool, folder: Path) -> None:
-    fom, tol = examples.rlc_tree(), 1e-3
+    fom = examples.rlc_tree()
+    tol = 1e-3
     print('The tree is a stand-in: the paper does not give its element values.')
     frequencies = np.linspace(0, 3e9, 102 if quick else 902)[1:-1]
-    fixed, coarse, fine = 3 * np.logspace(0.1, 9, 90), np.geomspace(3, 3e9, 21), np.geomspace(3, 3e9, 200)
+    fixed = 3 * np.logspace(0.1, 9, 90)
+    coarse = np.geomspace(3, 3e9, 21)
+    fine = np.geomspace(3, 3e9, 200)
     results = compare_algorithms(fom, tol, frequencies[:, None], fixed, coarse, fine, band=(0, 3e9), moments=3)
     with figure(folder / 'rlc-tree.png', 2, sharex=True) as (above, below):
         response = pm.frequency_sweep(results['with the check'][0], frequencies).responses[0]

@@ -19,7 +19,8 @@ def run(quick: bool, folder: Path) -> None:
     stepper = fom.time_stepper
     assert isinstance(stepper, pm.MultirateTimeStepper)
     data = fom.compute(solution=True, times=True)
-    snapshots, times = data['solution'], data['times']
+    snapshots = data['solution']
+    times = data['times']
     basis, sampling = pm.mess(snapshots, eps=_EPS)
     modes = pod(snapshots, modes=len(basis), rtol=1e-12, method='qr_svd')[0]
     print(f'{fom}\nMESS keeps {len(sampling["indices"])} of {len(snapshots)} snapshots at eps = {_EPS}')
@@ -46,7 +47,8 @@ def run(quick: bool, folder: Path) -> None:
 
 
 def _plot(path: Path, snapshots: VectorArray, times: np.ndarray, outputs: dict[str, dict[str, np.ndarray]]) -> None:
-    full, reduced = outputs['multirate'], outputs['ROMR, MESS']
+    full = outputs['multirate']
+    reduced = outputs['ROMR, MESS']
     with figure(path, 2, 2) as (correlation, voltage, temperatures, error):
         radii = np.geomspace(2e-3, 1, 60)
         correlation.loglog(radii, pm.correlation_sum(snapshots, radii))

@@ -13,7 +13,9 @@ CUTOFF = 299_792_458 / (2 * 19.05e-3)  # in Hz, of the TE10 mode in a WR-75 guid
 
 
 def run(quick: bool, folder: Path) -> None:
-    fom, tol, band = examples.waveguide_filter(4000 if quick else 36000), 1e-5, (11.5e9, 12e9)
+    fom = examples.waveguide_filter(4000 if quick else 36000)
+    tol = 1e-5
+    band = (11.5e9, 12e9)
     print("The iris filter is a stand-in for the paper's dual-mode filter.")
     edges = np.linspace(*band, 42 if quick else 102)
     frequencies = (edges[1:] + edges[:-1]) / 2  # between the training points

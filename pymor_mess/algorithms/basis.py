@@ -48,7 +48,8 @@ class LeadingModes:
     """
 
     def __init__(self, vectors: np.ndarray, rtol: float = 1e-11) -> None:
-        self._rest, self._rtol = vectors, rtol
+        self._rest = vectors
+        self._rtol = rtol
         self._modes = vectors[:, :0]
         self.values = np.zeros(0)
         self._weights = np.zeros((vectors.shape[1], 0))
@@ -62,7 +63,8 @@ class LeadingModes:
                 self._rest = self._rest - self._modes @ (self._modes.T @ self._rest)
                 self._resolve()
             take = max(count - self._modes.shape[1], self._modes.shape[1], 32)
-            new, self._weights = self._rest @ self._weights[:, :take], self._weights[:, take:]
+            new = self._rest @ self._weights[:, :take]
+            self._weights = self._weights[:, take:]
             if new.shape[1]:
                 new -= self._modes @ (self._modes.T @ new)
                 new = new @ np.linalg.inv(spla.cholesky(new.T @ new))

@@ -41,12 +41,17 @@ def block_diagonal_realisation(system: StateSpace, E: np.ndarray | None = None) 
     E may be singular. Infinite poles go into D, and growth like s gets two states for each input.
     """
     E = np.eye(len(system.A)) if E is None else E
-    rate, m = typical_rate(E, system.A), system.B.shape[1]
+    rate = typical_rate(E, system.A)
+    m = system.B.shape[1]
     # In s = rate (1 + z) the system is D + C (I + z M)^-1 B, and M is small where the pencil is infinite.
     M, B = np.hsplit(np.linalg.solve(rate * E - system.A, np.hstack([rate * E, system.B])), [len(E)])
     negligible = _NEGLIGIBLE * np.linalg.norm(abs(system.D) + abs(system.C @ B))
-    D, slope = system.D.copy(), np.zeros_like(system.D)
-    times, blocks, inputs, outputs = [np.zeros(0)], [np.zeros((0, 0))], [B[:0]], [system.C[:, :0]]
+    D = system.D.copy()
+    slope = np.zeros_like(system.D)
+    times = [np.zeros(0)]
+    blocks = [np.zeros((0, 0))]
+    inputs = [B[:0]]
+    outputs = [system.C[:, :0]]
     for T, b, c in _decoupled_blocks(M, B, system.C):
         size = abs(np.linalg.eigvals(T)).max()
         if size < 1 / _FAST and not (len(T) == 1 and T[0, 0] > 1 / _INFINITE):
@@ -54,8 +59,10 @@ def block_diagonal_realisation(system: StateSpace, E: np.ndarray | None = None) 
             slope -= c @ T @ b * (np.linalg.norm(T) > 1 / _FAST)
             continue
         inverse = np.linalg.inv(T)
-        block, b = np.eye(len(T)) - inverse, inverse @ b
-        poles, strengths = np.linalg.eigvals(block), (np.linalg.norm(b), np.linalg.norm(c))
+        block = np.eye(len(T)) - inverse
+        b = inverse @ b
+        poles = np.linalg.eigvals(block)
+        strengths = (np.linalg.norm(b), np.linalg.norm(c))
         # A floating node or a loop of inductors leaves a pole at zero that no port sees, and that has no DC solution.
         if not all(strengths) or (poles.real.max() > -_NEGLIGIBLE and np.prod(strengths) < negligible / _FAST):
             continue
@@ -79,7 +86,9 @@ def _decoupled_blocks(M: np.ndarray, B: np.ndarray, C: np.ndarray) -> Iterator[t
         return
     M, (scale, _) = spla.matrix_balance(M, permute=False, separate=True)
     T, Q = spla.schur(M)
-    B, C, k = Q.T @ (B / scale[:, None]), (C * scale) @ Q, 0
+    B = Q.T @ (B / scale[:, None])
+    C = (C * scale) @ Q
+    k = 0
     while len(T):
         k += 2 if k + 1 < len(T) and T[k + 1, k] else 1
         X = np.zeros((k, 0))
@@ -89,7 +98,11 @@ def _decoupled_blocks(M: np.ndarray, B: np.ndarray, C: np.ndarray) -> Iterator[t
                 distances = abs(np.diagonal(spla.rsf2csf(T, np.eye(len(T)))[0])[k:, None] - spla.eigvals(T[:k, :k]))
                 nearest = k + int(distances.min(axis=1).argmin())
                 T, Q, _ = spla.lapack.dtrexc(T, np.eye(len(T)), nearest + 1, k + 1)
-                B, C = Q.T @ B, C @ Q
+                B = Q.T @ B
+                C = C @ Q
                 continue
         yield T[:k, :k], B[:k] - X @ B[k:], C[:, :k]
-        T, B, C, k = T[k:, k:], B[k:], C[:, k:] + C[:, :k] @ X, 0
+        T = T[k:, k:]
+        B = B[k:]
+        C = C[:, k:] + C[:, :k] @ X
+        k = 0

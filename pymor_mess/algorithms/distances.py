@@ -19,7 +19,8 @@ class Points:
     """The vectors of `U` as points, in the norm of `product`. `U` is not copied and must not change."""
 
     def __init__(self, U: VectorArray, product: Operator | None = None) -> None:
-        self.U, self.product = U, product
+        self.U = U
+        self.product = product
         # Only sizes blocks of work. Other backends are not asked: `dim` fails on pyMOR 2026.1's MPI arrays.
         self.dim = U.dim if isinstance(U.space, NumpyVectorSpace) else _ASSUMED_DIM
         self.array = None
@@ -49,15 +50,21 @@ class Points:
 
         Each sweep from a pivot p raises the lower bound, and d(i, j) <= d(i, p) + d(p, j) rules out points.
         """
-        alive, upper = np.arange(len(self)), np.full(len(self), np.inf)
-        lower, pivot = np.zeros(len(self)), 0
+        alive = np.arange(len(self))
+        upper = np.full(len(self), np.inf)
+        lower = np.zeros(len(self))
+        pivot = 0
         best = 0.0
         for sweep in range(_MAX_SWEEPS):
             found = self.distances(pivot, alive)
             best = max(best, found.max())
-            upper, lower = np.minimum(upper, found + found.max()), np.maximum(lower, found)
+            upper = np.minimum(upper, found + found.max())
+            lower = np.maximum(lower, found)
             kept = (upper > best * (1 + 1e-14)) & (alive != pivot)
-            alive, upper, lower, found = alive[kept], upper[kept], lower[kept], found[kept]
+            alive = alive[kept]
+            upper = upper[kept]
+            lower = lower[kept]
+            found = found[kept]
             if len(alive) < 2:
                 return best
             # Far points raise the lower bound, and central ones tighten the upper bounds.
@@ -68,7 +75,8 @@ class Points:
         """For data that defeats pruning, such as a circle. Centring keeps the products from cancelling."""
         blocks = list(self.blocks(alive))
         squares = [self.distances(centre, block) ** 2 for block in blocks]
-        best, pair = -1.0, (centre, centre)
+        best = -1.0
+        pair = (centre, centre)
         for i, rows in enumerate(blocks):
             left = self.U[rows.tolist()] - self.U[centre]
             for j, columns in enumerate(blocks[: i + 1]):
@@ -76,7 +84,8 @@ class Points:
                 found = squares[i][:, None] + squares[j] - 2 * products
                 row, column = np.unravel_index(np.argmax(found), found.shape)
                 if found[row, column] > best:
-                    best, pair = found[row, column], (int(rows[row]), int(columns[column]))
+                    best = found[row, column]
+                    pair = (int(rows[row]), int(columns[column]))
         return float(self.distances(pair[0], np.array(pair[1:]))[0])
 
 
@@ -116,7 +125,8 @@ def checked_points(U: VectorArray, product: Operator | None = None) -> tuple[Poi
 def _distances(vectors: np.ndarray, point: np.ndarray, others: np.ndarray, cap: float) -> np.ndarray:
     found = np.empty(len(others))
     for k in range(len(others)):
-        vector, total = vectors[others[k]], 0.0
+        vector = vectors[others[k]]
+        total = 0.0
         for start in range(0, len(point), _CHUNK):
             for i in range(np.uint64(start), np.uint64(min(start + _CHUNK, len(point)))):
                 total += (vector[i] - point[i]) ** 2

@@ -12,7 +12,9 @@ from pymor_mess.algorithms.distances import Points, checked_points
 from pymor_mess.algorithms.net import check_radius
 from pymor_mess.core.errors import InputError
 
-_ALL_PAIRS_WORK, _ALL_PAIRS, _SAMPLED_PAIRS = 2e8, 2e6, 4000
+_ALL_PAIRS_WORK = 2e8
+_ALL_PAIRS = 2e6
+_SAMPLED_PAIRS = 4000
 _ROUND_OFF = 1e-12  # snapshots this close count as equal, or noise would dominate the mean of the logarithms
 
 
@@ -42,7 +44,8 @@ def correlation_sum(U: VectorArray, eps: float | np.ndarray, *, product: Operato
     for value in np.ravel(eps):
         check_radius(value, None)
     points, _ = checked_points(U, product)
-    radii, n = np.asarray(eps) * points.diameter(), len(points)
+    radii = np.asarray(eps) * points.diameter()
+    n = len(points)
     close = np.zeros(radii.shape)
     for i in range(1, n):
         found = np.sort(points.distances(i, np.arange(i)))
@@ -125,7 +128,8 @@ def estimate_eps(U: VectorArray, *, product: Operator | None = None) -> float:
 
 
 def estimate_eps_of(points: Points) -> float:
-    distances, n = _relative_distances(points), len(points)
+    distances = _relative_distances(points)
+    n = len(points)
     candidates = np.unique(distances[(distances > 0) & (distances < 1)])
     if not len(candidates):
         return 1.0

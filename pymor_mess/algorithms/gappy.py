@@ -58,7 +58,8 @@ def gappy_matrix(basis: VectorArray | np.ndarray, rows: np.ndarray) -> np.ndarra
     if not size:
         return np.zeros((0, samples))
     Q, R, order = spla.qr(sampled, mode='economic', pivoting=True)
-    if (rank := np.count_nonzero(abs(np.diagonal(R)) > 1e-14 * abs(R[0, 0]))) < size:
+    rank = np.count_nonzero(abs(np.diagonal(R)) > 1e-14 * abs(R[0, 0]))
+    if rank < size:
         raise InputError(f'the {samples} samples determine only {rank} of the {size} modes')
     return spla.solve_triangular(R, Q.conj().T)[np.argsort(order)]
 
@@ -86,11 +87,13 @@ def gappy_reconstruct(
     InputError
         If a known entry is not finite, or the known entries do not determine all modes.
     """
-    vectors, modes = as_columns(U), as_columns(basis)
+    vectors = as_columns(U)
+    modes = as_columns(basis)
     if len(vectors) != len(modes):
         raise InputError(f'the vectors have dimension {len(vectors)}, the basis has {len(modes)}')
     known = _known_entries(np.asarray(mask), len(modes))
-    if not (finite := np.isfinite(vectors[known]).all(axis=1)).all():
+    finite = np.isfinite(vectors[known]).all(axis=1)
+    if not finite.all():
         raise InputError(f'entry {known[np.argmin(finite)]} is marked as known, but is NaN or infinite')
     repaired = modes @ (gappy_matrix(modes, known) @ vectors[known])
     repaired[known] = vectors[known]

@@ -84,7 +84,8 @@ def mess(
         projection = _Projection(points, basis)
         if tol is None or projection.errors[-1] <= tol or eps < _SMALLEST_EPS or not diameter:
             break
-        eps, radius = eps / 2, radius / 2
+        eps = eps / 2
+        radius = radius / 2
     error = projection.errors[-1]
     if tol is not None:
         basis, values, error = projection.compressed(tol)
@@ -109,7 +110,8 @@ class _Projection:
     """The snapshots' coefficients in an orthonormal basis. `errors[r]` is the error of its first r vectors."""
 
     def __init__(self, points: Points, basis: VectorArray) -> None:
-        U, product = points.U, points.product
+        U = points.U
+        product = points.product
         self._basis = basis
         blocks = [slice(int(block[0]), int(block[-1]) + 1) for block in points.blocks(np.arange(len(U)))]
         self._coefficients = np.hstack([inner(basis, U[block], product) for block in blocks])

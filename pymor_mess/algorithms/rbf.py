@@ -47,7 +47,10 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def __init__(
         self, kernel: str = 'thin_plate_spline', *, gamma: float = 1.0, degree: int = 1, smoothing: float = 0.0
     ) -> None:
-        self.kernel, self.gamma, self.degree, self.smoothing = kernel, gamma, degree, smoothing
+        self.kernel = kernel
+        self.gamma = gamma
+        self.degree = degree
+        self.smoothing = smoothing
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> 'RBFRegressor':
         """Compute the interpolant of values at samples.

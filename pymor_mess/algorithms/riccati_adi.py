@@ -27,13 +27,15 @@ class RiccatiADI:
         `solve` applies (shift E - A)^-1. Raises `LinAlgError`, and changes nothing, if the gain there is not under 1.
         """
         m = len(self._D)
-        solved, identity = solve(self._residual), np.eye(m)
+        solved = solve(self._residual)
+        identity = np.eye(m)
         outputs = self._C @ solved[self._observed]
         T = np.vstack([identity, -np.linalg.solve(identity + outputs[:, m:], self._D + outputs[:, :m])])
         Y = T.T @ solved.T
         L: np.ndarray = shift.real * identity
         if shift.imag:
-            Y, T = np.vstack([Y.real, Y.imag]), np.hstack([T.real, T.imag])
+            Y = np.vstack([Y.real, Y.imag])
+            T = np.hstack([T.real, T.imag])
             L = np.kron([[shift.real, shift.imag], [-shift.imag, shift.real]], identity)
         signed = T.T * np.repeat([1.0, -1.0], m)
         whitening = np.linalg.inv(np.linalg.cholesky(spla.solve_continuous_lyapunov(L.T, signed @ T)))
@@ -61,7 +63,8 @@ def hamiltonian_shifts(
     values, vectors = _spectral_zeros(reciprocal, 1 / np.exp(np.log(np.abs(used)).mean()))
     kept = (values.real <= 0) & (values.imag >= 0) & (abs(values) * sizes[0] <= 1) & (abs(values) * sizes[1] >= 1)
     upper, lower = np.split(vectors[:, kept], 2)
-    size, overlap = (abs(lower) ** 2).sum(axis=0), abs((upper.conj() * lower).sum(axis=0))
+    size = (abs(lower) ** 2).sum(axis=0)
+    overlap = abs((upper.conj() * lower).sum(axis=0))
     weights = size / np.maximum(np.maximum(overlap, size), 1e-300)
     zeros = 1 / values[kept]
     zeros = np.maximum(abs(zeros.real), 1e-7 * abs(zeros)) + 1j * abs(zeros.imag)
@@ -79,7 +82,9 @@ def _spectral_zeros(system: StateSpace, centre: float) -> tuple[np.ndarray, np.n
     """The eigenvalues and vectors of `system.hamiltonian()`, by a shift and invert that avoids (I - D D')^-1."""
     A, B, C, D = system
     n, m = B.shape
-    shift, identity, blank = centre * np.eye(n), np.eye(m), np.zeros((m, n))
+    shift = centre * np.eye(n)
+    identity = np.eye(m)
+    blank = np.zeros((m, n))
     pencil = np.block(
         [
             [spla.block_diag(A.T - shift, -A - shift), spla.block_diag(C.T, -B)],

@@ -42,11 +42,14 @@ class MESSSampler:
         check_radius(eps, radius)
         if eps is None and radius is None:
             raise InputError('MESSSampler needs eps or radius')
-        self.eps, self.radius, self.product = eps, radius or 0.0, product
+        self.eps = eps
+        self.radius = radius or 0.0
+        self.product = product
         self.indices: list[int] = []
         self.count = 0
         self._kept: Any = None
-        self._capacity, self._thinned_at = 0, 0.0
+        self._capacity = 0
+        self._thinned_at = 0.0
         self._net = Net()
         self._reaches: list[float] = []  # how far from each kept snapshot those that it stands for can be
 
@@ -81,11 +84,13 @@ class MESSSampler:
         InputError
             If a snapshot is not finite, or lies in another space than the earlier ones.
         """
-        if not (finite := np.isfinite(U.norm())).all():
+        finite = np.isfinite(U.norm())
+        if not finite.all():
             raise InputError(f'snapshot {self.count + int(np.argmin(finite))} is not finite: it holds NaN or infinity')
         if self._kept is not None and U.space != self._kept.space:
             raise InputError(f'a snapshot in {U.space} follows snapshots in {self._kept.space}')
-        source, accepted = Points(U, self.product), np.zeros(len(U), bool)
+        source = Points(U, self.product)
+        accepted = np.zeros(len(U), bool)
         store = source if self._kept is None else Points(self._kept, self.product)
         anchors = source.distances(0, np.arange(len(U)), store) if len(U) else ()
         for index, anchor in enumerate(anchors):
@@ -131,7 +136,9 @@ class MESSSampler:
         self._kept = kept
 
     def _thin(self) -> None:
-        store, net, reaches = Points(self._kept, self.product), Net(), list[float]()
+        store = Points(self._kept, self.product)
+        net = Net()
+        reaches = list[float]()
         for index, (anchor, reach) in enumerate(zip(self._net.anchors, self._reaches, strict=True)):
             position, distance = net.find(store, store, index, anchor, self.radius - reach)
             if position >= 0:

@@ -18,7 +18,8 @@ def find_signature(matrices: Sequence[Any]) -> tuple[np.ndarray, np.ndarray] | N
     """
     n = matrices[0].shape[0]
     products = [sps.csr_array(matrix).sign().multiply(sps.csr_array(matrix.T).sign()) for matrix in matrices]
-    alike, opposite = sum(product > 0 for product in products), sum(product < 0 for product in products)
+    alike = sum(product > 0 for product in products)
+    opposite = sum(product < 0 for product in products)
     # Vertex i stands for "unknown i has +1", and vertex n + i for "it has -1".
     labels = connected_components(sps.block_array([[alike, opposite], [opposite, alike]]), directed=False)[1]
     signs = np.where(labels[:n] < labels[n:], 1.0, -1.0)
@@ -32,10 +33,12 @@ def find_signature(matrices: Sequence[Any]) -> tuple[np.ndarray, np.ndarray] | N
 def indefinite_rows(matrix: sps.sparray) -> np.ndarray:
     """Rows at which a sparse symmetric matrix shows that it is not positive semidefinite. Empty if it is."""
     matrix = sps.csr_array(matrix)
-    diagonal, sums = matrix.diagonal(), abs(matrix).sum(axis=1)
+    diagonal = matrix.diagonal()
+    sums = abs(matrix).sum(axis=1)
     if (sums <= (2 + _ROUND_OFF) * diagonal).all():
         return np.zeros(0, int)
-    if len(plainly := np.flatnonzero((diagonal <= 0) & (sums > 0))):
+    plainly = np.flatnonzero((diagonal <= 0) & (sums > 0))
+    if len(plainly):
         return plainly
     scale = sps.diags_array(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1)))
     padded = sps.csc_array(scale @ matrix @ scale + _ROUND_OFF * sps.eye_array(len(diagonal)))

@@ -25,7 +25,10 @@ class StateSpace(NamedTuple):
         values = np.tile(self.D.astype(complex), (len(points), 1, 1))
         if len(self.A):
             T, Q = spla.rsf2csf(*spla.schur(self.A))
-            poles, shifted, B, C = T.diagonal().copy(), np.asfortranarray(-T), Q.conj().T @ self.B, self.C @ Q
+            poles = T.diagonal().copy()
+            shifted = np.asfortranarray(-T)
+            B = Q.conj().T @ self.B
+            C = self.C @ Q
             for value, s in zip(values, points, strict=True):
                 np.fill_diagonal(shifted, s - poles)
                 value += C @ spla.solve_triangular(shifted, B, check_finite=False)
@@ -52,9 +55,13 @@ class StateSpace(NamedTuple):
     def graded_moebius(self) -> StateSpace:
         """`moebius` in other states, for a nearly singular I + D: the huge terms stay in the first few rows."""
         left, sizes, right = np.linalg.svd(np.eye(len(self.D)) + self.D)
-        left, sizes, right = left[:, ::-1], sizes[::-1], right[::-1]
+        left = left[:, ::-1]
+        sizes = sizes[::-1]
+        right = right[::-1]
         rotation, triangle = np.linalg.qr(self.B @ right.T, mode='complete')
-        Q, B, C = right.T / sizes @ left.T, triangle / sizes @ left.T, self.C @ rotation
+        Q = right.T / sizes @ left.T
+        B = triangle / sizes @ left.T
+        C = self.C @ rotation
         A = rotation.T @ self.A @ rotation - B @ C
         return StateSpace(A, np.sqrt(2) * B, -np.sqrt(2) * Q @ C, 2 * Q - np.eye(len(Q)))
 

@@ -37,7 +37,8 @@ def subspace_distance(
     InputError
         If the vectors lie in different spaces or are not finite, or one side spans nothing.
     """
-    first, second = _vectors('U1', U1), _vectors('U2', U2)
+    first = _vectors('U1', U1)
+    second = _vectors('U2', U2)
     if first.space != second.space or (product is not None and product.source != first.space):
         spaces = [first.space, second.space, *([] if product is None else [product.source])]
         raise InputError(f'the vectors and the product must share one space, got {", ".join(map(str, spaces))}')

@@ -66,7 +66,8 @@ def _system_rows(model: DAEModel) -> Iterator[tuple[str, Any]]:
 
 def _manifest_rows(manifest: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     yield 'format', f'{manifest["format"]}, written by {manifest.get("written_by")}'
-    if report := manifest.get('report'):
+    report = manifest.get('report')
+    if report:
         error = 'not finite' if report['error'] is None else f'{report["error"]:.2e}'
         yield 'method', f'{report["method"]}, from {report["fom_order"]} unknowns'
         yield 'error', f'{error} (tolerance {report["tolerance"]:g} {"holds" if report["converged"] else "MISSED"})'
@@ -74,7 +75,9 @@ def _manifest_rows(manifest: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _linear_rows(model: LinearModel) -> Iterator[tuple[str, Any]]:
-    system, labels, training = AffineSystem.of(model), Labels.of(model), training_of(model)
+    system = AffineSystem.of(model)
+    labels = Labels.of(model)
+    training = training_of(model)
     ranges = training and [f'{name} in [{low:g}, {high:g}]' for name, (low, high) in training.ranges.items()]
     yield 'model', f'{model.name} ({getattr(model, "plain_type", type(model)).__name__})'
     yield 'order', system.order

@@ -16,7 +16,8 @@ _SPICE_SUFFIXES = ('.sp', '.cir', '.spice', '.net', '.sub', '.lib', '.inc', '.ck
 def run(
     file: Path, out: Path, settings: list[str] | None, band: str | None, points: int | None, ports: str | None, z0: str
 ) -> None:
-    model, mu = load_rom(file), options.settings(settings) or None
+    model = load_rom(file)
+    mu = options.settings(settings) or None
     if not is_frequency_domain(model):
         raise InputError(
             f'{file} is not a linear model for the frequency domain: reduce with --subckt or --method ipsue'

@@ -15,7 +15,9 @@ from pymor_mess import __version__
 from pymor_mess.core.garbage import without_garbage_collection
 from pymor_mess.reductors.registry import AUTO, method_names
 
-BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+BAD_INPUT = 2
+NOT_CONVERGED = 3
+INTERRUPTED = 130
 
 app = App(
     name='pymor-mess',
@@ -190,7 +192,8 @@ def demo(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
-    if own_process := arguments is None:  # let `kill` clean up like Ctrl-C
+    own_process = arguments is None
+    if own_process:  # let `kill` clean up like Ctrl-C
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)

@@ -37,6 +37,7 @@ def probe_rows(names: Sequence[str], probes: Sequence[str] | None) -> list[int]:
     """Where the `probes` are among a model's outputs. The default is all of them."""
     known = {normalise_probe(name): row for row, name in enumerate(names)}
     wanted = list(dict.fromkeys(map(normalise_probe, probes or ())))
-    if missing := [probe for probe in wanted if probe not in known]:
+    missing = [probe for probe in wanted if probe not in known]
+    if missing:
         raise InputError(f'the model has no output {abridged(missing)}; it was made for: {abridged(names, 20)}')
     return [known[probe] for probe in wanted] or list(range(len(names)))

@@ -16,7 +16,8 @@ def open_input(path: Path, coefficients: list[str] | None, matrices: list[str] |
     if not saved and is_matrix_file(path):
         from pymor_mess.io.matrices.reader import read_lti
 
-        terms, names = options.assignments('--coefficient', coefficients), options.assignments('--matrix', matrices)
+        terms = options.assignments('--coefficient', coefficients)
+        names = options.assignments('--matrix', matrices)
         return read_lti(path, coefficients=terms or None, names=names or None, ignore=ignore or ())
     if not path.exists():
         raise InputError(f'there is no file {path}')

@@ -49,5 +49,6 @@ def ranges(texts: Iterable[str] | None) -> dict[str, tuple[float, float]]:
 
 def refuse(reason: str, **options: object) -> None:
     """Refuse the options that were given, rather than ignore them."""
-    if given := [f'--{name.replace("_", "-")}' for name, value in options.items() if value]:
+    given = [f'--{name.replace("_", "-")}' for name, value in options.items() if value]
+    if given:
         raise InputError(f'{" and ".join(given)} cannot be used {reason}')

@@ -72,7 +72,8 @@ def _in_time(subject: Circuit | DAEModel, values: dict[str, float], request: Sim
     if isinstance(subject, Circuit):
         model = subject.to_model(outputs=request.probes, values=values, inputs=list(sources))
         return transient_result(model, None, {}, sources, request.points)
-    if fixed := sorted(set(values) - set(subject.parameters)):
+    fixed = sorted(set(values) - set(subject.parameters))
+    if fixed:
         known = ', '.join(subject.parameters) or 'none'
         raise InputError(f'{fixed[0]} is not a parameter of the saved model (it has: {known}); reduce with --vary')
     return transient_result(subject, request.probes, values, sources, request.points)

@@ -23,7 +23,8 @@ class NetlistError(InputError):
     def __init__(self, message: str, file: str | Path | None = None, line: int | None = None) -> None:
         place = ':'.join(str(part) for part in (file, line) if part is not None)
         super().__init__(f'{place}: {message}' if place else message)
-        self.file, self.line = file, line
+        self.file = file
+        self.line = line
 
 
 class ModelFileError(InputError):

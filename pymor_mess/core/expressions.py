@@ -55,7 +55,8 @@ class Expression:
     __slots__ = ('_depth', '_hash', '_size', 'arguments', 'operation', 'symbols')
 
     def __init__(self, operation: str, arguments: tuple[Any, ...]) -> None:
-        self.operation, self.arguments = operation, arguments
+        self.operation = operation
+        self.arguments = arguments
         self._hash = hash((operation, arguments))
         parts = [argument for argument in arguments if isinstance(argument, Expression)]
         self._depth: int = 1 + max([part._depth for part in parts], default=0)

@@ -27,8 +27,10 @@ def clamped_mesh(k: int = 100) -> DAEModel:
     """
     nodes = check_count('k', k, 2) ** 2
     circuit = Circuit('clamped mesh')
-    amp, freq = circuit.parameter('amp', 4.5), circuit.parameter('freq', 75e6)
-    cap, isat = circuit.parameter('cap', 1e-9), circuit.parameter('isat', 1e-10)
+    amp = circuit.parameter('amp', 4.5)
+    freq = circuit.parameter('freq', 75e6)
+    cap = circuit.parameter('cap', 1e-9)
+    isat = circuit.parameter('isat', 1e-10)
     link = Resistor(2.0)
     shunts = {'c': Capacitor(cap / nodes), 'rl': Resistor(1e3 * nodes), 'd': Diode(DiodeModel(is_=isat / nodes))}
     for i, j in product(range(k), repeat=2):

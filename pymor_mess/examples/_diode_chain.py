@@ -35,7 +35,9 @@ def diode_chain(size: int = 40002) -> DAEModel:
     circuit.options = Options(gmin=0.0)
     circuit.voltage_source('v1', 'n0', 0, PiecewiseLinear((10e-9, 11e-9), (20.0, 5.0)))
     emission = _THERMAL_VOLTAGE * ELEMENTARY_CHARGE / (BOLTZMANN * (27 + ZERO_CELSIUS))
-    diode, resistor, capacitor = Diode(DiodeModel(is_=1e-14, n=emission)), Resistor(1e4), Capacitor(1e-12)
+    diode = Diode(DiodeModel(is_=1e-14, n=emission))
+    resistor = Resistor(1e4)
+    capacitor = Capacitor(1e-12)
     for i in range(1, diodes + 1):
         circuit.add(f'd{i}', (f'n{i - 1}', f'n{i}'), diode)
         circuit.add(f'r{i}', (f'n{i}', 0), resistor)

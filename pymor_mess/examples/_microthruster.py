@@ -16,8 +16,12 @@ from pymor_mess.io.matrices.variables import read_variables
 from pymor_mess.operators.affine_sums import AffineSum
 
 _FILE = 'T2DAL_BCI.mat'
-_RADIUS, _HEIGHT, _CHAMBER, _MEMBRANE = 1.0e-3, 0.9e-3, 0.7e-3, 20e-6
-_HEATER_RADIUS, _HEATER_POWER = 0.3e-3, 0.08
+_RADIUS = 1.0e-3
+_HEIGHT = 0.9e-3
+_CHAMBER = 0.7e-3
+_MEMBRANE = 20e-6
+_HEATER_RADIUS = 0.3e-3
+_HEATER_POWER = 0.08
 # Conductivity in W/(m K), and heat capacity in J/(m^3 K).
 _SILICON, _FUEL, _OXIDE = (150.0, 1.6e6), (0.5, 2.4e6), (5.0, 1.7e6)
 

@@ -47,7 +47,9 @@ def add_line(
     """Add sections of a series R and L and a shunt C and G, with these totals, and one more C at the near end."""
     count = check_count('sections', sections)
     nodes = [near, *(f'n{k}' for k in range(1, count)), far]
-    resistor, inductor, capacitor = Resistor(ohms / count), Inductor(henries / count), Capacitor(farads / count)
+    resistor = Resistor(ohms / count)
+    inductor = Inductor(henries / count)
+    capacitor = Capacitor(farads / count)
     leak = Resistor(count / siemens) if siemens else None
     circuit.add('c0', (near, 0), capacitor)
     for k in range(1, count + 1):

@@ -16,7 +16,9 @@ from pymor_mess.models.dae import DAEModel
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.timestepping.multirate.stepper import MultirateTimeStepper
 
-_AMBIENT, _LENGTH, _HEAT_TRANSFER = 300.0, 0.03, 1.0
+_AMBIENT = 300.0
+_LENGTH = 0.03
+_HEAT_TRANSFER = 1.0
 _PRINTED_VOLTS_PER_KELVIN = 1.381e-23 / 1.602e-19
 
 

@@ -51,7 +51,8 @@ def iris_guide(openings: Sequence[float], cavities: Sequence[float], cell: float
     """The guide with irises of these openings at these distances, on cells of at most this size."""
     skfem = import_extra('skfem', 'scikit-fem', 'The waveguide filter')
     sections = [_FEED, *(part for cavity in cavities for part in (_THICKNESS, cavity)), _THICKNESS, _FEED]
-    planes, halves = np.cumsum([0, *sections]), np.array([_WIDTH, *openings]) / 2
+    planes = np.cumsum([0, *sections])
+    halves = np.array([_WIDTH, *openings]) / 2
     mesh = skfem.MeshQuad.init_tensor(_divided(np.unique([-halves, halves]), cell), _divided(planes, cell))
     x, z = mesh.p[:, mesh.t].mean(axis=1)
     section = np.searchsorted(planes, z) - 1

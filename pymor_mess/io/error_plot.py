@@ -20,16 +20,20 @@ def plot_frequency_comparison(path: str | Path, fom: LinearModel, rom: LinearMod
 
     A model that IPSUE reduced knows its band, and which of the full model's inputs and parameters it has kept.
     """
-    training, labels, reduced = training_of(rom), Labels.of(rom), AffineSystem.of(rom)
+    training = training_of(rom)
+    labels = Labels.of(rom)
+    reduced = AffineSystem.of(rom)
     full = AffineSystem.of(fom.to_lti() if isinstance(fom, DAEModel) else fom).frozen(labels.fixed)
     domain = Domain(training.band, training.ranges) if training else Domain(find_band(full), {})
     unit = np.full((points, domain.dimension), 0.5)
     unit[:, 0] = np.linspace(0.1 if domain.band[0] == 0 else 0, 1, points)
     at = domain.from_unit(unit)
-    exact, approximate = full.responses(at), reduced.responses(at)
+    exact = full.responses(at)
+    approximate = reduced.responses(at)
     if exact.shape != approximate.shape:
         exact = exact[:, :, [fom.sources.names.index(name) for name in labels.input_names]]
-    frequencies, peaks = at[:, 0], np.nan_to_num(abs(exact)).max(axis=0)
+    frequencies = at[:, 0]
+    peaks = np.nan_to_num(abs(exact)).max(axis=0)
     with figure(path, 2, sharex=True) as (above, below):
         for entry in np.sort(np.argsort(-peaks, axis=None)[:_MOST_CURVES]):
             i, j = np.unravel_index(entry, peaks.shape)

@@ -46,10 +46,12 @@ def write_csv(result: Result, file: TextIO) -> None:
     """A row of headings, then a row for each point, with 12 significant digits."""
     names, columns = columns_of(result)
     if result.axis is not None:
-        names, columns = [str(result.axis_name), *names], np.vstack([result.axis, columns])
+        names = [str(result.axis_name), *names]
+        columns = np.vstack([result.axis, columns])
     # A spreadsheet would take a heading that starts like a formula for one.
     csv.writer(file, lineterminator='\n').writerow("'" * name.startswith(tuple('=+-@')) + name for name in names)
-    row, length = ','.join(['%.12g'] * len(names)) + '\n', _VALUES_PER_WRITE // len(names) + 1
+    row = ','.join(['%.12g'] * len(names)) + '\n'
+    length = _VALUES_PER_WRITE // len(names) + 1
     for start in range(0, columns.shape[1], length):
         block = columns[:, start : start + length].T + 0.0  # no negative zeros
         file.write(row * len(block) % tuple(block.ravel().tolist()))

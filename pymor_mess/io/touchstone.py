@@ -98,7 +98,8 @@ def write_touchstone(
     """
     skrf = import_extra('skrf', 'scikit-rf', 'Writing a Touchstone file')
     check_writable(path)
-    ports, z0 = _ports(model, kind), check_positive('z0', z0)
+    ports = _ports(model, kind)
+    z0 = check_positive('z0', z0)
     if Path(path).suffix.lower() != (suffix := f'.s{model.dim_input}p'):
         raise InputError(f'{model.name} has {model.dim_input} port(s), so the name of {path} must end in {suffix}')
     frequencies, matrices = transfer_matrices(model, frequencies, mu, band, points)
@@ -140,7 +141,8 @@ def _ports(model: LinearModel, kind: str | None) -> tuple[np.ndarray, np.ndarray
 def _scattering(
     H: np.ndarray, kinds: np.ndarray, signs: np.ndarray, impedance: float | None, z0: float | np.ndarray
 ) -> np.ndarray:
-    z0, identity = np.asarray(z0), np.eye(len(kinds))
+    z0 = np.asarray(z0)
+    identity = np.eye(len(kinds))
     if z0.dtype.kind not in 'iuf' or z0.shape not in ((), (len(H),)) or not np.all((z0 > 0) & np.isfinite(z0)):
         raise InputError('z0 must be a positive number, or one for each frequency')
     z0 = z0.reshape(-1, 1, 1).astype(float)

@@ -132,7 +132,8 @@ def _terms_of(operator: Operator) -> Terms:
 
 
 def _product(left: tuple[Any, Any], right: tuple[Any, Any], sizes: Mapping[str, int]) -> tuple[Coefficient, Any]:
-    (a, first), (b, second) = left, right
+    a, first = left
+    b, second = right
     matrix = second if isinstance(first, Number) else first @ second
     if isinstance(a, Number) or isinstance(b, Number):
         number, other = (a, b) if isinstance(a, Number) else (b, a)

@@ -40,7 +40,8 @@ class FormulaFunctional(functionals.ParameterFunctional):
     """
 
     def __init__(self, expression: Expression, sizes: Mapping[str, int], name: str | None = None) -> None:
-        self.expression, self.name = expression, name
+        self.expression = expression
+        self.name = name
         self.sizes = {key: sizes.get(key, 1) for key in sorted(map(parameter_of, expression.symbols))}
         self.parameters_own = self.sizes
 

@@ -55,7 +55,8 @@ class DeviceOperator(Operator):
         shape = rows, len(self.devices.output_owners)
         self.scatter: Any = sps.csr_array(shape) if scatter is None else scatter
         self.offset: Affine | None = None if offset is None else Affine.of(offset)
-        self.solver, self.name = solver, name
+        self.solver = solver
+        self.name = name
         if self.scatter.shape != shape or self.devices.gather.shape != (len(self.devices.input_owners), columns):
             raise InputError(
                 f'scatter {self.scatter.shape} and gather {self.devices.gather.shape} do not fit '
@@ -63,7 +64,8 @@ class DeviceOperator(Operator):
             )
         if self.offset is not None and self.offset.shape != (rows,):
             raise InputError(f'offset has shape {self.offset.shape}, expected {(rows,)}')
-        self.source, self.range = NumpyVectorSpace(columns), NumpyVectorSpace(rows)
+        self.source = NumpyVectorSpace(columns)
+        self.range = NumpyVectorSpace(rows)
         self.uses_devices = bool(
             self.scatter.any() if isinstance(self.scatter, np.ndarray) else self.scatter.count_nonzero()
         )
@@ -85,7 +87,8 @@ class DeviceOperator(Operator):
     def apply(self, U: VectorArray, mu: Mu | None = None) -> VectorArray:
         assert U in self.source
         assert self.parameters.assert_compatible(mu)
-        bindings, states = bindings_of(mu), U.to_numpy()
+        bindings = bindings_of(mu)
+        states = U.to_numpy()
         columns, matrix = self._read_columns
         values = matrix.at(bindings) @ states[columns]
         if self.offset is not None:

@@ -31,9 +31,14 @@ class SampledOperator(Operator):
         offset: np.ndarray | float = 0.0,
         name: str | None = None,
     ) -> None:
-        self.restricted_operator, self.left, self.basis = restricted_operator, left, basis
-        self.origin, self.offset, self.name = origin, offset, name
-        self.source, self.range = NumpyVectorSpace(basis.shape[1]), NumpyVectorSpace(left.shape[0])
+        self.restricted_operator = restricted_operator
+        self.left = left
+        self.basis = basis
+        self.origin = origin
+        self.offset = offset
+        self.name = name
+        self.source = NumpyVectorSpace(basis.shape[1])
+        self.range = NumpyVectorSpace(left.shape[0])
         self.linear = restricted_operator.linear and not np.any(origin) and not np.any(offset)
 
     def apply(self, U: VectorArray, mu: Mu | None = None) -> VectorArray:
@@ -86,12 +91,17 @@ class GappyOperator(Operator):
             raise InputError(
                 f'the basis must be a VectorArray in {operator.range}, got {getattr(basis, "space", basis)}'
             )
-        self.operator, self.basis, self.solver, self.name = operator, basis.copy(), solver, name
+        self.operator = operator
+        self.basis = basis.copy()
+        self.solver = solver
+        self.name = name
         if dofs is None or np.ndim(dofs) == 0:
             self.dofs = select_samples(basis, cast(int | None, dofs))
         else:
             self.dofs = np.asarray(dofs, int)
-        self.source, self.range, self.linear = operator.source, operator.range, operator.linear
+        self.source = operator.source
+        self.range = operator.range
+        self.linear = operator.linear
         self._fit = gappy_matrix(basis, self.dofs)
         self._restricted, self._needed = restrict(operator, self.dofs)
 

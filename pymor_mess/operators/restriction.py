@@ -82,8 +82,11 @@ def _restrict_concatenation(op: ConcatenationOperator, dofs: np.ndarray) -> tupl
 
 class _FullEvaluation(Operator):
     def __init__(self, operator: Operator, dofs: np.ndarray) -> None:
-        self.operator, self.dofs, self.linear = operator, dofs, operator.linear
-        self.source, self.range = NumpyVectorSpace(operator.source.dim), NumpyVectorSpace(len(dofs))
+        self.operator = operator
+        self.dofs = dofs
+        self.linear = operator.linear
+        self.source = NumpyVectorSpace(operator.source.dim)
+        self.range = NumpyVectorSpace(len(dofs))
 
     def apply(self, U: VectorArray, mu: Mu | None = None) -> VectorArray:
         return self.range.make_array(self.operator.apply(self._lift(U), mu=mu).dofs(self.dofs))

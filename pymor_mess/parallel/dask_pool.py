@@ -124,7 +124,8 @@ class DaskPool(WorkerPool):
         return [results[future.key] for future in futures]
 
     def _free_unused(self) -> None:
-        keys, self._unused = self._unused, []
+        keys = self._unused
+        self._unused = []
         if keys:
             self.client.run(_forget, keys, on_error='ignore')
 
@@ -142,7 +143,8 @@ class DaskPool(WorkerPool):
     def _scatter(
         self, empty: VectorArray | list[object], method: str, cut: Callable[[slice], Any], length: int
     ) -> RemoteObject:
-        remote, ends = self.push(empty), np.linspace(0, length, len(self) + 1).astype(int).tolist()
+        remote = self.push(empty)
+        ends = np.linspace(0, length, len(self) + 1).astype(int).tolist()
         for worker in range(len(ends) - 1):
             self.apply_only(_fill, worker, method, cut(slice(ends[worker], ends[worker + 1])), target=remote)
         return remote
@@ -150,7 +152,8 @@ class DaskPool(WorkerPool):
 
 class _Pushed(RemoteObject):
     def __init__(self, pool: DaskPool, future: Future) -> None:
-        self._pool, self.future = weakref.ref(pool), future
+        self._pool = weakref.ref(pool)
+        self.future = future
 
     def _remove(self) -> None:
         pool = self._pool()
@@ -173,7 +176,8 @@ def _loads(blob: bytes) -> Any:
 def _call(call: bytes, keys: list[tuple[str, str]], *blobs: bytes) -> Any:
     function, args, kwargs = _loads(call)
     for (name, key), blob in zip(keys, blobs, strict=True):
-        if (place := _place(key)) not in _worker_objects:
+        place = _place(key)
+        if place not in _worker_objects:
             _worker_objects[place] = _loads(blob)
         kwargs[name] = _worker_objects[place]
     return function(*args, **kwargs)

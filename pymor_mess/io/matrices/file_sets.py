@@ -83,7 +83,8 @@ def _read_member(member: Member) -> list[tuple[str, Variable]]:
 
 def _left_over(members: list[Member]) -> Iterator[tuple[str, str]]:
     """Most roles have a default, so a file that was meant to fill one must not be passed over in silence."""
-    stem, folder = members[0].stem, members[0].file.parent
+    stem = members[0].stem
+    folder = members[0].file.parent
     pattern = re.compile((rf'{re.escape(stem)}[._-]' if stem else '') + rf'(?i:{_NAME})(\..*)?')
     filled = {split_term(member.name) for member in members}
     in_lower_case = {member.name.islower() for member in members}

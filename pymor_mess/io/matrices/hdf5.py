@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 _SIGNATURE = b'\x89HDF\r\n\x1a\n'
 # Far more time than any whole file needs, even on a busy machine.
 _LEAST_SECONDS, _BYTES_PER_SECOND = 60, 1e5
-_MOST_LEVELS, _LONGEST_NAME = 16, 1000
+_MOST_LEVELS = 16
+_LONGEST_NAME = 1000
 _MOST_EXPANSION, _ALWAYS_EXPANDED_BYTES = 2000, 2**27  # deflate reaches a factor of about 1000
 
 
@@ -63,11 +64,14 @@ def _write_variable(name: str, value: Variable, stream: BinaryIO) -> None:
     header: tuple[str, object]
     arrays: tuple[np.ndarray, ...]
     if isinstance(value, str):
-        header, arrays = ('text' if isinstance(value, Text) else 'description', value), ()
+        header = ('text' if isinstance(value, Text) else 'description', value)
+        arrays = ()
     elif isinstance(value, np.ndarray):
-        header, arrays = ('dense', None), (value,)
+        header = ('dense', None)
+        arrays = (value,)
     else:
-        header, arrays = ('sparse', value.shape), (value.data, value.indices, value.indptr)
+        header = ('sparse', value.shape)
+        arrays = (value.data, value.indices, value.indptr)
     stream.write(json.dumps([name, *header]).encode() + b'\n')
     for array in arrays:
         content = io.BytesIO()  # NumPy cannot write to a pipe

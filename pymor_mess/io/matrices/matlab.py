@@ -17,7 +17,13 @@ _HEADER_BYTES = 128
 # Types of data elements and classes of arrays, by their numbers in MathWorks' "MAT-File Format".
 _ARRAY, _COMPRESSED = 14, 15
 _DATA_TYPES = frozenset({1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18})
-_CELL, _STRUCT, _OBJECT, _CHARACTERS, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
+_CELL = 1
+_STRUCT = 2
+_OBJECT = 3
+_CHARACTERS = 4
+_SPARSE = 5
+_FUNCTION = 16
+_OPAQUE = 17
 _NUMERIC_CLASSES = range(6, 16)
 _COMPLEX_FLAG = 0x800
 #: For the classes that hold further arrays, the data elements before those.
@@ -61,10 +67,12 @@ def _elements(data: memoryview, byte_order: str, padded: bool = True) -> Iterato
         kind, size = struct.unpack_from(f'{byte_order}II', data, position)
         if kind >> 16:  # up to four bytes share one word of eight with their size and type
             size, kind = divmod(kind, 2**16)
-            start, room = position + 4, 4 if kind in _DATA_TYPES else -1
+            start = position + 4
+            room = 4 if kind in _DATA_TYPES else -1
             position += 8
         else:
-            start, room = position + 8, len(data) - position - 8
+            start = position + 8
+            room = len(data) - position - 8
             position = start + size + (-size % 8 if padded else 0)
         if size > room:
             raise ValueError('an element is longer than what holds it, as in a file that is cut off')
@@ -84,7 +92,8 @@ def _check_array(content: memoryview, byte_order: str, level: int) -> None:
     data_count = (data_counts | _LEADING_ELEMENTS).get(array_class)
     if data_count is None:
         raise ValueError(f'an array has the unknown class {array_class}')
-    data, arrays = elements[:data_count], elements[data_count:]
+    data = elements[:data_count]
+    arrays = elements[data_count:]
     data_fits = len(data) == data_count and all(kind in _DATA_TYPES for kind, _ in data)
     arrays_fit = all(kind == _ARRAY and array_class in _LEADING_ELEMENTS for kind, _ in arrays)
     if not data_fits or not arrays_fit:

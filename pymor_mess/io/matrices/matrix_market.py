@@ -77,7 +77,8 @@ def _dense(values: np.ndarray, shape: tuple[int, int], symmetry: str) -> np.ndar
 
 
 def _mirrored(stored: sps.coo_array, symmetry: str) -> sps.sparray:
-    below, above = sps.tril(stored, -1, 'csr'), sps.triu(stored, 1, 'csr')
+    below = sps.tril(stored, -1, 'csr')
+    above = sps.triu(stored, 1, 'csr')
     if below.astype(bool).multiply(above.T.astype(bool)).count_nonzero():
         raise ValueError(f'it is marked {symmetry}, but stores entries on both sides of the diagonal: mark it general')
     mirror = (below + above).T

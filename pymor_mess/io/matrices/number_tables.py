@@ -77,7 +77,8 @@ def _in_plain_notation(text: str, first_line: int) -> str:
 
 def _first_fault(text: str, plain: str, columns: int, first_line: int) -> str:
     lines = plain.split('\n')
-    start, end = 0, len(lines)
+    start = 0
+    end = len(lines)
     while end - start > 1:  # bisection, since a file may have millions of lines
         middle = (start + end) // 2
         if _table('\n'.join(lines[start:middle]), columns) is None:

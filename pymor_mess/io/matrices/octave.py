@@ -52,7 +52,8 @@ def read_octave(path: Path) -> Iterator[tuple[str, Variable]]:
 def _records(text: str) -> Iterator[Record]:
     starts = list(_START.finditer(text))
     ends = [start.start() for start in starts[1:]] + [len(text)]
-    line, counted = 1, 0
+    line = 1
+    counted = 0
     for start, end in zip(starts, ends, strict=False):
         position = start.end()
         sizes: dict[str, int] = {}
@@ -73,7 +74,8 @@ def _variables(name: str, record: Record, following: Iterator[Record]) -> Iterat
     """The entries of a cell and the fields of a struct are the records that follow it."""
 
     def next_record() -> Record:
-        if (found := next(following, None)) is None:
+        found = next(following, None)
+        if found is None:
             raise ValueError(f'it is cut off within {name}')
         return found
 

@@ -146,7 +146,8 @@ def _coefficients(
             given.update(zip(ordered, value, strict=True))
         else:
             given[find_variable(key, used)] = value
-    if missing := [name for name in used if name not in given]:
+    missing = [name for name in used if name not in given]
+    if missing:
         example = missing[0].rpartition('.')[2]
         raise InputError(
             f'{abridged(missing)} look like affine terms, whose coefficients you must state, as in '
@@ -157,13 +158,13 @@ def _coefficients(
             raise InputError(f'the coefficient of {name} must be a number, a text or a ParameterFunctional')
     given = {name: parse_coefficient(value) if isinstance(value, str) else value for name, value in given.items()}
 
-    sizes, symbols = dict(Parameters.of(*given.values())), symbols_of(*given.values())
+    sizes = dict(Parameters.of(*given.values()))
+    symbols = symbols_of(*given.values())
     for entry in symbols:
         name, _, index = entry.partition('[')
         sizes[name] = max(sizes.get(name, 1), int(index[:-1] or 0) + 1)
-    if clashes := sorted(
-        name for name, size in sizes.items() if name in ('t', 'input') or (size > 1 and name in symbols)
-    ):
+    clashes = sorted(name for name, size in sizes.items() if name in ('t', 'input') or (size > 1 and name in symbols))
+    if clashes:
         raise InputError(
             f'the parameter {clashes[0]} has a name that pyMOR reserves, or is used with and without index'
         )
@@ -231,7 +232,9 @@ def _shaped(name: str, matrix: Matrix, shape: tuple[int, int], role: str) -> Any
 
 
 def _model(kind: str, parts: dict[str, Any], **common: object) -> LinearModel:
-    B, C, D = parts['B'], parts.get('C'), parts.get('D')
+    B = parts['B']
+    C = parts.get('C')
+    D = parts.get('D')
     zero = ZeroOperator(B.range, B.range)
     if kind == 'first-order':
         return LTIModel(**parts, **common)

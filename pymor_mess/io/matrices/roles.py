@@ -35,7 +35,8 @@ def assign_roles(variables: Mapping[str, Any], names: Mapping[str, str], kind: s
     """The kind of model and the variables of its roles. `names` maps roles, such as `A` or `A1`, to variables."""
     matrices = [name for name, value in variables.items() if not isinstance(value, str) and 0 not in value.shape]
     stated = [(term, find_variable(name, matrices)) for term, name in names.items()]
-    if unknown := [term for term, _ in stated if split_term(term) is None]:
+    unknown = [term for term, _ in stated if split_term(term) is None]
+    if unknown:
         raise InputError(f'{unknown[0]!r} is no role; the roles are {", ".join(_ROLES.values())}, or one with a number')
     taken = {name for _, name in stated} | _counters(variables, matrices)
     scopes: dict[str, list[tuple[str, str]]] = defaultdict(list)
@@ -56,7 +57,8 @@ def assign_roles(variables: Mapping[str, Any], names: Mapping[str, str], kind: s
         kind = found[0]
         order = max(variables[next(iter(roles[KINDS[kind].marks.split()[0]].values()))].shape, default=1)
         others = [name for role in KINDS[kind].rivals.split() for name in roles.get(role, {}).values()]
-        if rivals := [name for name in others if kind == 'port-hamiltonian' or variables[name].shape == (order, order)]:
+        rivals = [name for name in others if kind == 'port-hamiltonian' or variables[name].shape == (order, order)]
+        if rivals:
             raise InputError(
                 f'{abridged(rivals)} has no place in a {kind} model, so the file is ambiguous: give it a role with '
                 "names={'E': 'M'} (--matrix E=M), or leave it out with ignore= (--ignore)"
@@ -67,7 +69,8 @@ def assign_roles(variables: Mapping[str, Any], names: Mapping[str, str], kind: s
             "names={'A': 'variable'} (--matrix A=variable)"
         )
     own = {*KINDS[kind].roles.split(), 'Ts'}
-    if misfits := [term for term, _ in stated if term_role(term) not in own]:
+    misfits = [term for term, _ in stated if term_role(term) not in own]
+    if misfits:
         raise InputError(f'a {kind} model has no {misfits[0]}')
     return kind, {role: terms for role, terms in roles.items() if role in own}
 
@@ -118,7 +121,8 @@ def _grouped(terms: list[tuple[str, str]]) -> Roles:
     roles: Roles = {}
     for term, name in terms:
         role, number = split_term(term) or ('', None)
-        if (other := roles.setdefault(role, {}).setdefault(number, name)) != name:
+        other = roles.setdefault(role, {}).setdefault(number, name)
+        if other != name:
             raise InputError(f'both {other} and {name} could be {term}: leave one out with ignore= (--ignore)')
     return roles
 

@@ -41,9 +41,11 @@ def write_mat(model: LinearModel, path: str | Path, *, mu: MuLike | None = None)
     InputError
         If the model is not affine, a free coefficient is code, or the file cannot be written.
     """
-    system, labels = AffineSystem.of(model), Labels.of(model)
+    system = AffineSystem.of(model)
+    labels = Labels.of(model)
     values = parameter_values(system.sizes, mu, complete=False)
-    if (training := training_of(model)) is not None:
+    training = training_of(model)
+    if training is not None:
         training.warn_outside(np.array(training.band), values)
     content: dict[str, Any] = {}
     coefficients = {}

@@ -201,7 +201,8 @@ def _dae_model(model: DAEModel) -> None:
         check_tuple('waveforms', model.sources.waveforms, Waveform, model.dim_input)
     if model.unknowns is not None:
         check_type("the model's unknowns", model.unknowns, Unknowns)
-        view, kinds = model.unknowns.view, model.unknowns.kinds
+        view = model.unknowns.view
+        kinds = model.unknowns.kinds
         check_shape(
             'the state that the unknowns describe', kinds.shape if view is None else view.shape[1:], (model.order,)
         )
@@ -215,7 +216,8 @@ def _dae_model(model: DAEModel) -> None:
 
 def _check_operating_point_settings(settings: DCSettings, operator: Operator) -> None:
     check_type('the settings of the operating point', settings, DCSettings)
-    rows, columns = operator.range.dim, operator.source.dim
+    rows = operator.range.dim
+    columns = operator.source.dim
     if settings.guess is not None:
         _check_dense_sum('the guess of the operating point', settings.guess, (columns,))
     for field in dataclasses.fields(settings):

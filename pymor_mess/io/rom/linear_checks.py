@@ -48,7 +48,8 @@ def _affine_system(system: AffineSystem) -> None:
 
 @check_loaded.register
 def _dual_estimator(estimator: DualEstimator) -> None:
-    reduced, auxiliary = estimator.reduced, estimator.auxiliary
+    reduced = estimator.reduced
+    auxiliary = estimator.auxiliary
     check_tuple("error estimator's systems", (reduced, auxiliary), AffineSystem)
     check_shape("the error estimator's transfer function", auxiliary.D.shape, reduced.D.shape)
     if any(own.coefficients != other.coefficients for own, other in zip(reduced.parts, auxiliary.parts, strict=True)):

@@ -44,7 +44,8 @@ def export_spice(rom: LTIModel | SecondOrderModel, path: str | Path) -> None:
     InputError
         If the model is of another kind, too large or too ill-conditioned, or the file cannot be written.
     """
-    labels, (E, system) = Labels.of(_checked(rom)), _matrices(rom)
+    labels = Labels.of(_checked(rom))
+    E, system = _matrices(rom)
     ports: Ports | None = labels.ports
     if ports is not None and not ports.waves:
         units = ports.impedance ** (-ports.signs / 2)
@@ -116,7 +117,10 @@ def _network(name: str, ports: Ports, realisation: Realisation) -> Iterator[str]
         yield f'.global {shared}'
     yield f'.subckt {name} {" ".join(written[: len(ports.pins)])}'
     for k, (plus, minus) in enumerate(ports.terminals):
-        plus, minus, a, b = node[plus], node[minus], f'{own}a{k}', f'{own}b{k}'
+        plus = node[plus]
+        minus = node[minus]
+        a = f'{own}a{k}'
+        b = f'{own}b{k}'
         yield f'Rp{k} {plus} {minus} {float(ports.impedance)!r}'
         yield f'Gp{k} {minus} {plus} {b} 0 {2 / ports.impedance!r}'
         yield f'Ra{k} {a} 0 {1 / _SIEMENS!r}'

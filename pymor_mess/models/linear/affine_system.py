@@ -106,7 +106,8 @@ class AffineSystem:
         responses = np.full((len(points), *self.D.shape), np.nan, complex)
         if all(map(sps.issparse, self.K.terms)):
             for i, request in enumerate(self.requests(points)):
-                if (answer := self.sparse_terms.answer(request)) is not None:
+                answer = self.sparse_terms.answer(request)
+                if answer is not None:
                     responses[i] = answer.response
             return responses
         weights = self.weights(points)

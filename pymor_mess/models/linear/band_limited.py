@@ -95,7 +95,8 @@ class TrainedModel:
         -------
         The estimates, of shape (frequencies, outputs, inputs).
         """
-        frequencies, estimator = check_frequencies(frequencies), self.error_estimator.estimator
+        frequencies = check_frequencies(frequencies)
+        estimator = self.error_estimator.estimator
         values = parameter_values(estimator.reduced.sizes, mu, self.labels.nominal)
         self.error_estimator.warn_outside(frequencies, values)
         entries = np.concatenate([[], *values.values()])

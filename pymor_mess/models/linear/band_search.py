@@ -7,7 +7,8 @@ from pymor_mess.models.linear.affine_system import AffineSystem
 
 # Around the frequency at which the matrices balance: slow modes lie far below it, and few modes above.
 _DECADES = np.arange(-10, 4.1, 0.5)
-_LEAST_BEND, _LEAST_GAIN = 0.03, 1e-6
+_LEAST_BEND = 0.03
+_LEAST_GAIN = 1e-6
 
 
 def find_band(system: AffineSystem) -> tuple[float, float]:

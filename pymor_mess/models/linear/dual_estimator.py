@@ -40,7 +40,9 @@ class DualEstimator:
 
     def __call__(self, points: np.ndarray) -> Estimate:
         """Estimate the error at each point. It is infinite where a projected matrix is singular."""
-        reduced, auxiliary, d = self.reduced, self.auxiliary, self.dual_order
+        reduced = self.reduced
+        auxiliary = self.auxiliary
+        d = self.dual_order
         estimate = Estimate(*np.empty((3, len(points), *reduced.D.shape)))
         weights = reduced.weights(points)
         primal, dual, dual_residual = self._families
@@ -60,5 +62,6 @@ class DualEstimator:
 
     @cached_property
     def _families(self) -> tuple[DenseFamily, ...]:
-        terms, d = self.auxiliary.K.stack, self.dual_order
+        terms = self.auxiliary.K.stack
+        d = self.dual_order
         return DenseFamily(self.reduced.K.stack), DenseFamily(terms[:, :d, :d]), DenseFamily(terms)

@@ -76,7 +76,9 @@ def transfer_matrices(
     points: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The frequencies of `frequency_sweep`, and H there with shape (frequencies, outputs, inputs)."""
-    system, labels, training = AffineSystem.of(model), Labels.of(model), training_of(model)
+    system = AffineSystem.of(model)
+    labels = Labels.of(model)
+    training = training_of(model)
     values = parameter_values(system.sizes, mu, labels.nominal)
     system = system.frozen(values)
     if points is not None and check_count('points', points, 2) * model.dim_input * model.dim_output > _MOST_VALUES:
@@ -93,7 +95,8 @@ def transfer_matrices(
     if training is not None:
         training.warn_outside(abs(frequencies), values)
     matrices = system.responses(frequencies[:, None])
-    if len(singular := frequencies[~np.isfinite(matrices).all(axis=(1, 2))]):
+    singular = frequencies[~np.isfinite(matrices).all(axis=(1, 2))]
+    if len(singular):
         raise InputError(f'{model.name} is singular at {singular[0]:g} Hz, so it has no response there')
     return frequencies, matrices
 

@@ -35,7 +35,8 @@ class Labels:
     @classmethod
     def of(cls, model: LinearModel) -> Labels:
         """The labels that a pyMOR model carries, with `u1, u2, ...` and `y1, y2, ...` for missing names."""
-        if isinstance(labels := getattr(model, 'labels', None), Labels):
+        labels = getattr(model, 'labels', None)
+        if isinstance(labels, Labels):
             return labels
         inputs = getattr(model, 'input_names', None) or [f'u{i + 1}' for i in range(model.dim_input)]
         outputs = getattr(model, 'output_names', None) or [f'y{i + 1}' for i in range(model.dim_output)]

@@ -99,6 +99,8 @@ class PortModel(LTIModel):
         )
         if ports is not None and not len(ports.kinds) == self.dim_input == self.dim_output:
             raise InputError(f'{len(ports.kinds)} ports do not fit {self.dim_input} inputs, {self.dim_output} outputs')
-        self.ports, self.error_bound = ports, error_bound
-        self.characteristic_values, self.checks = characteristic_values, checks
+        self.ports = ports
+        self.error_bound = error_bound
+        self.characteristic_values = characteristic_values
+        self.checks = checks
         self.input_names, self.output_names = ports.signal_names() if ports else ((), ())

@@ -38,7 +38,8 @@ def block_model(
     projector: OperatorProjector, space: BlockSpace, charge: Operator, operator: Operator, unknowns: Unknowns
 ) -> DAEModel:
     """The model with these reduced equations, and with all else of the projector's model projected onto `space`."""
-    fom, shift = projector.model, space.coordinates @ space.origin
+    fom = projector.model
+    shift = space.coordinates @ space.origin
     initial = fom.initial_data and projector.premultiplied(fom.initial_data, space.coordinates)
     if isinstance(initial, DeviceOperator):
         initial = initial.with_(matrix=initial.matrix.map(dense) + -shift[:, None])

@@ -38,7 +38,9 @@ class BlockProjector(OperatorProjector):
         method: str,
     ) -> None:
         super().__init__(model, runs)
-        self._components, self._products, self._method = components, products, method
+        self._components = components
+        self._products = products
+        self._method = method
         self._network = np.setdiff1d(np.arange(model.order), np.concatenate(list(components.values())))
         self._origin = runs[0].states[:, 0].copy()
         self._origin[self._network] = 0
@@ -68,7 +70,8 @@ class BlockProjector(OperatorProjector):
     def _space(self, bases: Mapping[str, np.ndarray]) -> BlockSpace:
         """Each component's modes are scaled by its largest snapshot, so that one tolerance suits all coefficients."""
         identity = sps.eye_array(len(self._network), format='csr')
-        trial, dual = [identity], [identity]
+        trial = [identity]
+        dual = [identity]
         for name, basis in bases.items():
             mass = self._products.get(name)
             weighted = basis if mass is None else mass @ basis
@@ -87,13 +90,16 @@ class BlockProjector(OperatorProjector):
 
     def _device_equations(self, space: BlockSpace, deim_tol: float | None) -> list[DeviceOperator]:
         """Only the devices' share of a row is interpolated, and only the devices that feed a sampled row remain."""
-        parts, devices = (self.model.charge, self.model.operator), self.model.operator.devices
-        scatters, used = [], [np.zeros(0, int)]
+        parts = (self.model.charge, self.model.operator)
+        devices = self.model.operator.devices
+        scatters = []
+        used = [np.zeros(0, int)]
         for part in parts:
             if not part.uses_devices:
                 scatters.append(sps.csr_array((space.basis.shape[1], len(devices.output_owners))))
                 continue
-            rows, left = np.arange(self.model.order), space.basis.T
+            rows = np.arange(self.model.order)
+            left = space.basis.T
             if deim_tol is not None:
                 rows, lift = self._interpolation(part, deim_tol)
                 left = left @ lift
@@ -113,7 +119,8 @@ class BlockProjector(OperatorProjector):
         if id(term) not in self._term_modes:
             values = self._nonlinear_snapshots(term)
             self._term_modes[id(term)] = [ComponentModes(values[rows]) for rows in self._components.values()]
-        sampled, lifts = [self._network], [sps.eye_array(len(self._network))]
+        sampled = [self._network]
+        lifts = [sps.eye_array(len(self._network))]
         for rows, modes in zip(self._components.values(), self._term_modes[id(term)], strict=True):
             local, lift = modes.interpolation(deim_tol)
             sampled.append(rows[local])

@@ -30,7 +30,8 @@ from pymor_mess.solvers.scales import Unknowns, physical_unknowns
 _SHARE_OF_SWING, _SHARE_OF_BOUND, _LEAST_MARGIN = 0.05, 0.15, 1e-3
 # Directions in which the two carriers' bases differ by less than this are round-off.
 _DEPENDENT = 1e-9
-_RAMP_STEPS, _INJECTING_SHARE = 32, 0.8
+_RAMP_STEPS = 32
+_INJECTING_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,10 @@ class CarrierBasis:
 
     def fill(self, states: np.ndarray, coefficients: np.ndarray) -> None:
         """Write the six fields into `states`, whose network part is set."""
-        mesh, rows = self.full.discretisation, self.full.rows
-        (a, b), voltages = np.split(coefficients, 2), self.full.voltage(states)
+        mesh = self.full.discretisation
+        rows = self.full.rows
+        a, b = np.split(coefficients, 2)
+        voltages = self.full.voltage(states)
         bias = voltages / mesh.constants.voltage_unit
         states[rows['n']], states[rows['p']] = self.carriers @ a, self.carriers @ b
         states[rows['g']] = self.fluxes @ np.vstack([-bias, (a - b) / mesh.constants.debye_squared])
@@ -58,7 +61,8 @@ class CarrierModes:
     """The snapshots of one device, from which reduced devices of any accuracy are drawn."""
 
     def __init__(self, full: EmbeddedDevice, states: Sequence[np.ndarray], method: str) -> None:
-        self._full, mesh = full, full.discretisation
+        self._full = full
+        mesh = full.discretisation
         voltages = np.concatenate([[0.0], *map(full.voltage, states)])
         ramps = _ramps(mesh, voltages, np.concatenate([full.voltage(run[:, :1]) for run in states]))
         n, p = (
@@ -76,11 +80,13 @@ class CarrierModes:
         mesh = self._full.discretisation
         carriers, fluxes, norms = _joint_bases(mesh, [modes.basis(tol) for modes in self._carriers])
         weighted = mesh.widths[:, None] * carriers
-        cells, interpolation = np.arange(len(carriers)), weighted
+        cells = np.arange(len(carriers))
+        interpolation = weighted
         if deim_tol is not None:
             cells, lift = self._rates.interpolation(deim_tol)
             interpolation = lift.T @ weighted
-        gradients, densities = np.column_stack([fluxes, mesh.gradient]), [*carriers.T, mesh.electrons, mesh.holes]
+        gradients = np.column_stack([fluxes, mesh.gradient])
+        densities = [*carriers.T, mesh.electrons, mesh.holes]
         drift = np.array([fluxes.T @ (mesh.weighted_mass(density) @ gradients) for density in densities])
         tensors = Tensors(
             np.array(mesh.constants),
@@ -110,7 +116,8 @@ def _ramps(mesh: Discretisation, voltages: np.ndarray, starts: np.ndarray) -> li
 
 def _joint_bases(mesh: Discretisation, bases: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Q, Y, and the diagonal of Y's mass matrix. Q is turned so that this matrix has nothing else."""
-    widths, mass = mesh.widths[:, None], mesh.mass('g')
+    widths = mesh.widths[:, None]
+    mass = mesh.mass('g')
     carriers = orthonormal_extension(None, np.sqrt(widths) * np.hstack(bases), _DEPENDENT) / np.sqrt(widths)
     integrals = np.vstack([np.zeros(carriers.shape[1]), np.cumsum(widths * carriers, axis=0)])
     integrals -= mass.sum(axis=0) @ integrals
@@ -161,7 +168,8 @@ def replace_devices(projector: OperatorProjector, bases: Sequence[CarrierBasis])
         for basis in bases
         for field in ('n', 'p')
     ]
-    own, added = physical_unknowns(fom).subset(network), mna.unknowns().subset(np.arange(len(network), order))
+    own = physical_unknowns(fom).subset(network)
+    added = mna.unknowns().subset(np.arange(len(network), order))
     kinds = np.append(own.kinds, len(own.quantities) + added.kinds)
     rom = block_model(
         projector,

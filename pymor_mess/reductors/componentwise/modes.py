@@ -18,7 +18,9 @@ class ComponentModes:
     """POD or MESS of the columns of `snapshots`, in the inner product of the matrix `mass`."""
 
     def __init__(self, snapshots: np.ndarray, mass: sps.sparray | None = None, method: str = 'pod') -> None:
-        self.snapshots, self.mass, self._method = snapshots, mass, method
+        self.snapshots = snapshots
+        self.mass = mass
+        self._method = method
 
     def basis(self, tol: float) -> np.ndarray:
         """Orthonormal modes. POD gives the fewest whose lack of information is at most `tol`."""

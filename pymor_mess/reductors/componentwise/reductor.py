@@ -73,7 +73,9 @@ class ComponentwisePODReductor(BasicObject):
         structure_preserving: bool = True,
     ) -> None:
         check_choice('basis', basis, ('pod', 'mess'))
-        self.fom, self._model, self._basis = fom, as_dae_model(fom), basis
+        self.fom = fom
+        self._model = as_dae_model(fom)
+        self._basis = basis
         space = self._model.solution_space
         if not isinstance(space, NumpyVectorSpace) or self._model.operator.range != space:
             raise InputError(f'{fom.name} needs NumPy vectors, and an equation for each unknown, to be split')
@@ -119,7 +121,8 @@ class ComponentwisePODReductor(BasicObject):
         ConvergenceError
             With `check`, if the reduced model fails on a training run.
         """
-        candidate, self.training_error = self._candidate(tol, deim, deim_tol), None
+        candidate = self._candidate(tol, deim, deim_tol)
+        self.training_error = None
         self._reconstructions[candidate.rom.order] = candidate.reconstruct
         if check:
             self._check(candidate.rom, tol)
@@ -240,7 +243,8 @@ class ComponentwisePODReductor(BasicObject):
 def _checked_components(components: Mapping[str, Any], dim: int) -> dict[str, np.ndarray]:
     if not isinstance(components, Mapping) or not components:
         raise InputError(f'components must map names to unknowns, got {components!r}')
-    checked, owners = {}, np.zeros(dim, int)
+    checked = {}
+    owners = np.zeros(dim, int)
     for name, rows in components.items():
         rows = np.arange(dim)[rows] if isinstance(rows, slice) else np.asarray(rows)
         if rows.ndim != 1 or rows.dtype.kind not in 'iu' or not len(rows) or rows.min() < 0 or rows.max() >= dim:
@@ -253,7 +257,8 @@ def _checked_components(components: Mapping[str, Any], dim: int) -> dict[str, np
 
 
 def _checked_products(products: Mapping[str, Any], components: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    if unknown := sorted(set(products) - set(components)):
+    unknown = sorted(set(products) - set(components))
+    if unknown:
         raise InputError(f'there is a product but no component for {abridged(unknown)}')
     checked = {}
     for name, product in products.items():

@@ -36,7 +36,8 @@ class EmbeddedDevice:
 
 def find_semiconductors(model: Model) -> dict[str, EmbeddedDevice]:
     """The model's drift-diffusion devices that are not reduced, by name."""
-    devices, unknowns = getattr(model.operator, 'devices', None), getattr(model, 'unknowns', None)
+    devices = getattr(model.operator, 'devices', None)
+    unknowns = getattr(model, 'unknowns', None)
     if devices is None or unknowns is None or unknowns.view is not None:
         return {}
     banks = [bank for bank in devices.banks if bank.law is DRIFT_DIFFUSION_CELL]
@@ -44,7 +45,8 @@ def find_semiconductors(model: Model) -> dict[str, EmbeddedDevice]:
     found = {}
     for bank in banks:
         name = bank.names[0]
-        if (first := index.get(unknown_name('psi', name, 0))) is None:
+        first = index.get(unknown_name('psi', name, 0))
+        if first is None:
             continue
         discretisation = Discretisation.of_bank(bank)
         rows = {field: first + local for field, local in discretisation.rows.items()}
@@ -86,10 +88,12 @@ def semiconductor_fields(fom: DAEModel, U: VectorArray | np.ndarray, name: str |
     InputError
         If there is no such device, or the states are not those of `fom`.
     """
-    device, states = choose(find_semiconductors(fom), name), as_columns(U)
+    device = choose(find_semiconductors(fom), name)
+    states = as_columns(U)
     if len(states) != fom.order:
         raise InputError(f'the states have dimension {len(states)}, the model has {fom.order}: reconstruct them first')
-    mesh, c = device.discretisation, device.discretisation.constants
+    mesh = device.discretisation
+    c = device.discretisation.constants
     psi, n, p, g, jn, jp = (states[rows] for rows in device.rows.values())
     nodes = c.length_unit * np.append(0, np.cumsum(mesh.widths))
     current_density = ELEMENTARY_CHARGE * c.density_unit * c.length_unit / c.time_unit

@@ -22,7 +22,8 @@ def circuit_to_lti(model: DAEModel) -> LTIModel:
             'small-signal model, model.to_lti(mu)'
         )
     lti = model.to_lti()
-    if lost := sorted({name for part in parts.values() for name in part.parameters} - set(lti.parameters) - {'t'}):
+    lost = sorted({name for part in parts.values() for name in part.parameters} - set(lti.parameters) - {'t'})
+    if lost:
         raise InputError(f'{model.name} is not in device form, so its parameter {lost[0]} is lost: pass an LTIModel')
     return lti
 
@@ -43,7 +44,8 @@ def with_ac_inputs_only(model: DAEModel) -> DAEModel:
     if amplitudes is None or model.sources is None or amplitudes.all():
         return model
     kept = np.flatnonzero(amplitudes)
-    names, waveforms = model.sources.names, model.sources.waveforms
+    names = model.sources.names
+    waveforms = model.sources.waveforms
     sources = Sources(tuple(names[i] for i in kept), tuple(waveforms[i] for i in kept))
     inputs = DeviceOperator(model.input_operator.matrix.map(lambda term: term[:, kept]))
     return model.with_(input_operator=inputs, sources=sources)

@@ -27,7 +27,8 @@ class Domain:
     """
 
     def __init__(self, band: tuple[float, float], ranges: Mapping[str, tuple[float, float]]) -> None:
-        self.band, self.ranges = band, ranges
+        self.band = band
+        self.ranges = ranges
         self.low, self.high = np.array([band, *ranges.values()], float).T
         self._varies = self.low < self.high
         self.dimension = int(self._varies.sum())
@@ -50,7 +51,8 @@ class Domain:
         """The points at these unit coordinates. Those outside move to the boundary."""
         inside = self._knees * np.sinh(self._start + unit * (self._end - self._start))
         points = np.tile(self.low, (len(unit), 1))
-        low, high = self.low[self._varies], self.high[self._varies]
+        low = self.low[self._varies]
+        high = self.high[self._varies]
         points[:, self._varies] = np.where(unit <= 0, low, np.where(unit >= 1, high, inside))
         return points
 
@@ -110,7 +112,8 @@ def entry_ranges(ranges: Any, sizes: Mapping[str, int]) -> dict[str, tuple[float
             raise InputError(f'the range of {name} must be (low, high) with finite low <= high, got {ends!r}')
         found.update(zip(names, zip(low.tolist(), high.tolist(), strict=True), strict=True))
     varied = set(map(parameter_of, found))
-    if missing := [entry for entry in entries if parameter_of(entry) in varied and entry not in found]:
+    missing = [entry for entry in entries if parameter_of(entry) in varied and entry not in found]
+    if missing:
         raise InputError(f'there is no range for {abridged(missing)}')
     return {entry: found[entry] for entry in entries if entry in found}
 

@@ -64,14 +64,19 @@ class Greedy:
         solves: FullSolves,
         rng: np.random.Generator,
     ) -> None:
-        self.system, self.domain, self.sets, self.settings, self.solves = system, domain, sets, settings, solves
+        self.system = system
+        self.domain = domain
+        self.sets = sets
+        self.settings = settings
+        self.solves = solves
         self.spaces = Spaces(system)
         self.history: list[Iteration] = []
         self.peak = 0.0
         self.failure: str | None = None
         self.validation: Validation | None = None
         self.undamped = False
-        self._rng, self._evaluations = rng, 0
+        self._rng = rng
+        self._evaluations = 0
 
     @property
     def tolerance(self) -> float:
@@ -84,7 +89,8 @@ class Greedy:
     def match_dc(self) -> None:
         """Interpolate at 0 Hz, or just above it if K is singular there, whatever the band."""
         for frequency in (0.0, 1e-6 * (self.domain.band[0] or self.domain.band[1])):
-            if (answer := self.solves(np.r_[frequency, self.domain.low[1:]][None], [(0, None)])[0]) is not None:
+            answer = self.solves(np.r_[frequency, self.domain.low[1:]][None], [(0, None)])[0]
+            if answer is not None:
                 self.spaces.extend(answer.primal, answer.dual, answer.primal, self.settings.max_order)
                 return
 
@@ -139,7 +145,8 @@ class Greedy:
         self, candidates: np.ndarray, dual_candidates: np.ndarray
     ) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """Extend the spaces at the first new point of each list, and return these two."""
-        settings, sets = self.settings, self.sets
+        settings = self.settings
+        sets = self.sets
         depths: list[tuple[int | None, int | None]]
         if settings.primal_estimate:
             depths = [(settings.moments, None), (settings.dual_moments, None)]
@@ -147,7 +154,8 @@ class Greedy:
             depths = [(settings.moments, settings.dual_moments), (None, settings.dual_moments)]
         here = there = None
         while here is None or there is None:
-            if (count := sets.state['singular'].sum()) >= min(_MOST_SINGULAR, len(sets.points)):
+            count = sets.state['singular'].sum()
+            if count >= min(_MOST_SINGULAR, len(sets.points)):
                 raise InputError(
                     f'the matrix K of H = C K^-1 B + D is singular at {count} training points, so the model has no '
                     'transfer function there: look for a floating part, or raise the lower end of the band'
@@ -175,7 +183,9 @@ class Greedy:
 
     def _assess(self) -> None:
         """Estimate the error on the coarse set, and let the surrogate and the final check add to that set."""
-        sets, settings, self.validation = self.sets, self.settings, None
+        sets = self.sets
+        settings = self.settings
+        self.validation = None
         checked = settings.algorithm == 'checked'
         if not len(sets.coarse):
             raise InputError('the matrix K of H = C K^-1 B + D is singular at every point of the training set')
@@ -186,7 +196,8 @@ class Greedy:
             errors = self._estimate(sets.coarse)
         if settings.algorithm == 'fixed':
             return
-        if len(fine := sets.fine):
+        fine = sets.fine
+        if len(fine):
             errors = errors if settings.per_entry else errors.max(axis=1, keepdims=True)
             fine = sets.fine_by_surrogate(settings.surrogate, errors, self.tolerance / 1000)
             self._estimate(fine[:1])
@@ -210,7 +221,8 @@ class Greedy:
 
     def _estimate_while_it_matters(self, worst_first: np.ndarray) -> None:
         """Errors seldom grow, so stop at the points that were better last time than one that fails now."""
-        errors, largest = self.sets.state['error'], 0.0
+        errors = self.sets.state['error']
+        largest = 0.0
         for start in range(0, len(worst_first), _COARSE_BATCH):
             if largest > max(self._target, errors[worst_first[start]]):
                 return
@@ -229,7 +241,9 @@ class Greedy:
 
         The searches: the fine set, the resonances, the neighbourhood of the worst points so far, and full solves.
         """
-        sets, rng, domain = self.sets, self._rng, self.domain
+        sets = self.sets
+        rng = self._rng
+        domain = self.domain
         # Points that were close to failing in an earlier check come before those that the surrogate suspects.
         earlier = sets.state['error'][fine]
         if self._fails(fine[np.argsort(-np.where(earlier > 0.3 * self._target, earlier, 0), kind='stable')]):
@@ -261,7 +275,8 @@ class Greedy:
 
     def _fails(self, indices: np.ndarray) -> bool:
         """Estimate at these points until enough of them fail, and make the worst of those coarse."""
-        state, failing = self.sets.state, indices[:0]
+        state = self.sets.state
+        failing = indices[:0]
         for start in range(0, len(indices), _CHECK_BATCH):
             batch = indices[start : start + _CHECK_BATCH]
             failing = np.r_[failing, batch[self._estimate(batch).max(axis=1) > self._target]]

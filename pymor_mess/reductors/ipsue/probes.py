@@ -23,7 +23,9 @@ class Resonances:
     """
 
     def __init__(self, estimator: DualEstimator, domain: Domain, samples: np.ndarray) -> None:
-        (low, high), points, self._undamped = domain.band, [samples[:0]], []
+        low, high = domain.band
+        points = [samples[:0]]
+        self._undamped = []
         quiet = 0
         for values in samples[np.sort(np.unique(samples[:, 1:], axis=0, return_index=True)[1]), 1:]:
             own, more = (poles_in_hertz(part, domain.band, values) for part in (estimator.reduced, estimator.auxiliary))

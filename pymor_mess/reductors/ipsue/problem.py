@@ -69,7 +69,8 @@ class ParametricSystem:
 
     def reduced_model(self, left: np.ndarray, right: np.ndarray, training: band_limited.Training) -> LinearModel:
         """The projection of the model on two bases. If they are one object, that must be orthonormal."""
-        model, sizes = self.model, self.system.sizes
+        model = self.model
+        sizes = self.system.sizes
         kind, *sides = next(row[1:] for row in _KINDS if isinstance(model, row[0]))
         projections = (lambda M: left.T @ (M @ right), lambda M: left.T @ M, lambda M: M @ right, lambda M: M)
         defaults = _LTI_DEFAULTS if left is right else {'D': ZeroOperator}

@@ -31,7 +31,8 @@ from pymor_mess.reductors.ipsue.scaling import find_scaling
 from pymor_mess.reductors.ipsue.sets import TrainingSets
 from pymor_mess.reductors.ipsue.solves import FullSolves
 
-MAX_ITERATIONS, MAX_ORDER = 500, 1000
+MAX_ITERATIONS = 500
+MAX_ORDER = 1000
 # Beyond these, first moments add more to the order than they save in factorisations.
 _MOST_DIRECTIONS, _MOST_INPUTS = 2, 12
 
@@ -99,7 +100,9 @@ class IPSUEReductor(BasicObject):
             raise InputError("the algorithm 'fixed' has no fine set: pass its points as training_set")
         if surrogate is not None and not all(hasattr(surrogate, name) for name in ('fit', 'predict', 'get_params')):
             raise InputError(f'surrogate must be a scikit-learn regressor, got {surrogate!r}')
-        self.fom, self.pool, self._seed = fom, pool, check_count('seed', seed, 0)
+        self.fom = fom
+        self.pool = pool
+        self._seed = check_count('seed', seed, 0)
         self._problem = ParametricSystem(fom, parameter_ranges, mu)
         system = self._problem.system
         self._sets = [
@@ -178,18 +181,21 @@ class IPSUEReductor(BasicObject):
             max_order=check_count('max_order', max_order),
             validation_points=validation_points,
         )
-        problem, domain = self._problem, self._domain
+        problem = self._problem
+        domain = self._domain
         scaling = find_scaling(problem.system, domain.centre, problem.needs_congruence)
         greedy = self._run(problem.system if scaling is None else scaling.applied_to(problem.system), settings)
         if scaling is not None and greedy.failure == STALLED:  # no scaling suits every model
             unscaled = self._run(problem.system, settings)
             unscaled.solves.count = greedy.solves.count = unscaled.solves.count + greedy.solves.count
             if unscaled.failure is None:
-                greedy, scaling = unscaled, None
+                greedy = unscaled
+                scaling = None
 
         left = right = greedy.spaces.primal_basis()
         if scaling is not None:
-            left, right = scaling.rows[:, None] * left, scaling.columns[:, None] * right
+            left = scaling.rows[:, None] * left
+            right = scaling.columns[:, None] * right
         self.history = tuple(greedy.history)
         self.converged = greedy.failure is None
         self.V = NumpyVectorSpace.from_numpy(right)
@@ -224,7 +230,8 @@ def _domain(problem: ParametricSystem, band: tuple[float, float] | None, sets: l
         ranges = dict(zip(names, others, strict=True)) | ranges
     if band is None:
         raise InputError('IPSUE needs a frequency band: pass band=(low, high) in Hz')
-    if missing := sorted({parameter_of(name) for name in names if name not in ranges}):
+    missing = sorted({parameter_of(name) for name in names if name not in ranges})
+    if missing:
         raise InputError(f'the parameter {abridged(missing)} needs a range or a value')
     band = check_band(band)
     if 2 * band[1] * problem.system.sampling_time > 1 + 1e-9:
@@ -253,10 +260,12 @@ def _warnings_of(greedy: Greedy) -> list[Warning]:
     if greedy.failure is not None:
         error = f'the error is about {greedy.history[-1].estimate:.2g} for a tolerance of {greedy.tolerance:.2g}'
         findings.append(AccuracyWarning(f'IPSUE has not converged: {greedy.failure}; {error}'))
-    if len(singular := greedy.sets.points[greedy.sets.state['singular'], 0]):
+    singular = greedy.sets.points[greedy.sets.state['singular'], 0]
+    if len(singular):
         where = abridged([f'{frequency:g}' for frequency in np.unique(singular)], 4)
         findings.append(AccuracyWarning(f'the full model is singular at {where} Hz; the error there is not known'))
-    band, reduced = greedy.domain.band, greedy.estimator.reduced
+    band = greedy.domain.band
+    reduced = greedy.estimator.reduced
     for values in np.unique([greedy.domain.low[1:], greedy.domain.high[1:]], axis=0):
         poles = poles_in_hertz(reduced, band, values)
         # Round-off moves the infinite poles of a singular E, and those at 0, to either side.

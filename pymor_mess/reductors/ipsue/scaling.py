@@ -34,7 +34,8 @@ class Scaling(NamedTuple):
 
     def applied_to(self, system: AffineSystem) -> AffineSystem:
         """The system with the same transfer function, whose states are the old ones over `columns`."""
-        rows, columns = sps.diags_array(self.rows), sps.diags_array(self.columns)
+        rows = sps.diags_array(self.rows)
+        columns = sps.diags_array(self.columns)
         return replace(
             system,
             K=system.K.map(lambda term: rows @ term @ columns),

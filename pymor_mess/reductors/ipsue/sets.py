@@ -19,7 +19,8 @@ class TrainingSets:
 
     def __init__(self, domain: Domain, coarse: np.ndarray, fine: np.ndarray) -> None:
         self._domain = domain
-        self.points, self.state = coarse[:0], np.zeros(0, _STATE)
+        self.points = coarse[:0]
+        self.state = np.zeros(0, _STATE)
         indices = self.add(coarse)
         self.state['coarse'][indices] = True
         self.add(fine)
@@ -35,7 +36,8 @@ class TrainingSets:
 
     def add(self, points: np.ndarray) -> np.ndarray:
         """The indices of these points. Those that are new join the fine set."""
-        known, merged = len(self.points), np.vstack([self.points, points])
+        known = len(self.points)
+        merged = np.vstack([self.points, points])
         cells = np.round(self._domain.to_unit(merged) * 2**34).astype(np.int64)
         _, first, groups = np.unique(cells, axis=0, return_index=True, return_inverse=True)
         kept = np.sort(first)

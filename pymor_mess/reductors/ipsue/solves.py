@@ -13,7 +13,8 @@ class FullSolves:
     """Solves the full system at points, and counts them. Workers get matrices and numbers, never the model."""
 
     def __init__(self, system: AffineSystem, pool: WorkerPool | None = None) -> None:
-        self._system, self._pool = system, pool
+        self._system = system
+        self._pool = pool
         self._terms = system.sparse_terms if pool is None else pool.push(system.sparse_terms)
         self.count = 0
 

@@ -42,8 +42,10 @@ class Spaces:
         self._residual = self._extended(self._extended(self._residual, self._dual), both[:, dual.shape[1] :])
 
     def estimator(self) -> DualEstimator:
-        system, basis = self._system, self._storage[:, : self._size]
-        B, C = system.B.map(lambda term: basis.T @ term), system.C.map(lambda term: term @ basis)
+        system = self._system
+        basis = self._storage[:, : self._size]
+        B = system.B.map(lambda term: basis.T @ term)
+        C = system.C.map(lambda term: term @ basis)
         common = replace(system, K=AffineSum(system.K.coefficients, tuple(self._K)), B=B, C=C)
         # Turn Ve so that it starts with Vd.
         residual = self._residual @ spla.qr(self._residual.T @ self._dual)[0] if self._dual.size else self._residual
@@ -51,13 +53,15 @@ class Spaces:
         return DualEstimator(common.projected(self._primal), common.projected(residual), coupling, self.orders[1])
 
     def _append(self, new: np.ndarray) -> None:
-        old, size = self._size, self._size + new.shape[1]
+        old = self._size
+        size = self._size + new.shape[1]
         if size > self._storage.shape[1]:
             storage = np.empty((len(new), 2 * size), order='F')
             storage[:, :old] = self._storage[:, :old]
             self._storage = storage
         self._storage[:, old:size], self._size = new, size
-        basis, new = self._storage[:, :size], np.ascontiguousarray(new)
+        basis = self._storage[:, :size]
+        new = np.ascontiguousarray(new)
         for k, term in enumerate(self._system.K.terms):
             projected = np.pad(self._K[k], (0, size - old))
             projected[:, old:] = basis.T @ (term @ new)

@@ -15,7 +15,10 @@ from pymor_mess.core.errors import ConvergenceError
 from pymor_mess.reductors.pabtec.network import Network
 from pymor_mess.solvers.sparse_lu import SingularMatrixError
 
-_MAX_SHIFTS, _MAX_COLUMNS, _MAX_ENTRIES, _MAX_STATES = 1500, 2500, 2**27, 600
+_MAX_SHIFTS = 1500
+_MAX_COLUMNS = 2500
+_MAX_ENTRIES = 2**27
+_MAX_STATES = 600
 _PATIENCE = 6
 #: Characteristic values below this are round-off.
 NOISE = 1e-12
@@ -39,13 +42,15 @@ class Balancing:
     """
 
     def __init__(self, network: Network, margin: float) -> None:
-        self.network, self.margin = network, margin
+        self.network = network
+        self.margin = margin
         #: The characteristic values, largest first, and how much they moved in each round of shifts.
         self.values = np.zeros(0)
         self.changes: list[float] = []
         self.shifts: list[complex] = []
         self._growth: list[float] = []
-        m, gain = network.B.shape[1], np.sqrt(2 * (1 - margin))
+        m = network.B.shape[1]
+        gain = np.sqrt(2 * (1 - margin))
         self._adi = RiccatiADI(network.E, gain * network.inputs, -gain * network.inputs.T, (1 - margin) * np.eye(m))
         self._centre = float(network.active_points(1e-6)[0])
         self._solve = network.solver(self._centre, lasting=True)
@@ -58,8 +63,11 @@ class Balancing:
         self._signed_storage = (self._storage.T * network.signs).tocsr()
         self._blocks: list[np.ndarray] = []  # Z' in the rows that store energy
         # With K = s0 E - A, these are Z' S E Z, Z' S E K^-1 E Z and Z' S E K^-1 B.
-        self._energy, self._moment, self._input = np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, m))
-        self._vectors, self._signs = np.zeros((0, 0)), np.zeros(0)
+        self._energy = np.zeros((0, 0))
+        self._moment = np.zeros((0, 0))
+        self._input = np.zeros((0, m))
+        self._vectors = np.zeros((0, 0))
+        self._signs = np.zeros(0)
 
     def refine(self, accuracy: Callable[[], float]) -> None:
         """Iterate until the characteristic values have settled to a hundredth of `accuracy()`."""
@@ -105,8 +113,10 @@ class Balancing:
         return self._vectors[:, :order] / np.sqrt(self.values[:order])
 
     def _reciprocal(self, order: int) -> StateSpace:
-        T, signs = self._projection(order), self._signs[:order, None]
-        moment, inputs = T.T @ self._moment @ T, T.T @ self._input
+        T = self._projection(order)
+        signs = self._signs[:order, None]
+        moment = T.T @ self._moment @ T
+        inputs = T.T @ self._input
         outputs = (inputs * self.network.port_signs).T
         return StateSpace(-signs * (moment + moment.T) / 2, signs * inputs, outputs, self._static_gain)
 
@@ -126,7 +136,9 @@ class Balancing:
         order = np.argsort(-abs(values))
         difference = np.zeros(max(len(values), len(self.values)))
         difference[: len(self.values)] = self.values
-        self.values, self._signs, self._vectors = abs(values[order]), np.sign(values[order]), vectors[:, order]
+        self.values = abs(values[order])
+        self._signs = np.sign(values[order])
+        self._vectors = vectors[:, order]
         difference[: len(values)] -= self.values
         self.changes.append(float(abs(difference).sum()))
         self._growth.append(-float(difference.sum()))

@@ -49,7 +49,8 @@ class PABTECCircuitReductor(BasicObject):
     """
 
     def __init__(self, fom: DAEModel, *, impedance: float | None = None) -> None:
-        self.fom, self._decoupling = fom, Decoupling(fom)
+        self.fom = fom
+        self._decoupling = Decoupling(fom)
         network = self._decoupling.network
         if len(network.terminals) > _MAX_PORTS:
             raise InputError(
@@ -121,13 +122,15 @@ class PABTECCircuitReductor(BasicObject):
         -------
         An object with the `rom`, its `reconstruct` for arrays, and the `details`.
         """
-        truncation, ports = self._truncator.truncate(r, tol), self._truncator.ports
+        truncation = self._truncator.truncate(r, tol)
+        ports = self._truncator.ports
         A, B, C, D = truncation.system.scaled(-1.0)
         # The balanced states become further outputs, too faint to sway the realisation.
         watched = StateSpace(
             A, B, np.vstack([C, _STATE_OUTPUT_WEIGHT * np.eye(len(A))]), np.vstack([D, np.zeros(B.shape)])
         )
-        modal, m = block_diagonal_realisation(watched), len(D)
+        modal = block_diagonal_realisation(watched)
+        m = len(D)
         block = ScatteringBlock('linear', modal._replace(C=modal.C[:m], D=modal.D[:m]), ports.impedance)
         rom = self._decoupling.recoupled(block)
         reconstruct = self._reconstruction(
@@ -142,12 +145,14 @@ class PABTECCircuitReductor(BasicObject):
         """`balanced` maps the block's unknowns to the states of `truncation`."""
         assert self.fom.unknowns is not None
         assert rom.unknowns is not None
-        network, (from_states, from_waves) = self._decoupling.network, truncation.balancing.states(len(balanced))
+        network = self._decoupling.network
+        from_states, from_waves = truncation.balancing.states(len(balanced))
         full, reduced = ({name: i for i, name in enumerate(u.names)} for u in (self.fom.unknowns, rom.unknowns))
         inner = from_states @ balanced
         inner[:, -from_waves.shape[1] :] += from_waves
         inner *= 2 / np.sqrt(block.impedance)
-        inner_rows, own = [full[name] for name in network.unknowns], [reduced[name] for name in block.unknowns()]
+        inner_rows = [full[name] for name in network.unknowns]
+        own = [reduced[name] for name in block.unknowns()]
         raised = [(f'v({node})', f'v({reference})') for node, reference in network.references.items()]
         copied = [(name, name) for name in reduced if name in full]
         lifts, copies = (

@@ -13,7 +13,8 @@ from pymor_mess.core.errors import InputError
 from pymor_mess.solvers.sparse_lu import SingularMatrixError, SparseLU
 
 _SURVEY_STEP = 10**1.5
-_SURVEY_STEPS, _MAX_SURVEY_STEPS = 8, 20
+_SURVEY_STEPS = 8
+_MAX_SURVEY_STEPS = 20
 #: Changes of the scattering matrix below this mark the ends of the survey.
 _FLAT = 1e-7
 #: Up to this many capacitive nodes and inductors, all poles are computed.
@@ -31,13 +32,16 @@ class Network:
     def __init__(self, E: sps.sparray, A: sps.sparray, B: sps.sparray, signs: np.ndarray, impedance: float) -> None:
         self.basis, self.E = _anchor_capacitors(sps.csr_array(E))
         self.A, self.B = sps.csr_array(self.basis.T @ A @ self.basis), sps.csc_array(self.basis.T @ B)
-        self.signs, self.impedance = signs, impedance
+        self.signs = signs
+        self.impedance = impedance
         self.port_signs = np.where(signs @ abs(B) >= 0, 1.0, -1.0)
         self.inputs = self.B.toarray(order='F')
         self._port_rows = np.unique(self.B.indices)
         both = sps.csc_array(self.E + 1j * self.A)  # puts the two matrices on one pattern
         both.sum_duplicates()
-        self._storage, self._static, self._pattern = both.data.real.copy(), both.data.imag.copy(), abs(both)
+        self._storage = both.data.real.copy()
+        self._static = both.data.imag.copy()
+        self._pattern = abs(both)
         self._sizes = abs(self.E), abs(self.A)
         self._factors: dict[type, SparseLU] = {}
 

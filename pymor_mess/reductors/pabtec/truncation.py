@@ -20,7 +20,8 @@ _MARGIN = 1e-6
 #: What a scattering model keeps of the margin: at 50 ohms, an open pin leaks through 1e11 ohms.
 _LAST_MARGIN = 1e-9
 _LEAST_TOLERANCE = 1e-10
-_CHECKED_POLES, _ORDERS_TRIED = 8, 3
+_CHECKED_POLES = 8
+_ORDERS_TRIED = 3
 _CHEAP_SOLVES = 2000
 
 
@@ -58,7 +59,8 @@ class Truncator:
             try:
                 return self._first_sound(self._balancing, self._orders(self._balancing, r, tol), tol)
             except (RoundOffError, np.linalg.LinAlgError) as error:
-                self._balancing, cause = None, str(error)
+                self._balancing = None
+                cause = str(error)
         raise not_converged(cause)
 
     @staticmethod
@@ -82,20 +84,24 @@ class Truncator:
 
     def _checked(self, balancing: Balancing, order: int, tol: float | None) -> Truncation:
         """The theory holds for the exact Gramian, so measure what it promises."""
-        system, bound = balancing.truncation(order), float(balancing.bounds()[order])
+        system = balancing.truncation(order)
+        bound = float(balancing.bounds()[order])
         poles = np.linalg.eigvals(system.A)
         if (poles.real >= 0).any():
             raise RoundOffError(f'the model of order {order} is not stable')
-        peak, most = system.peak_gain(), 1 - (_LAST_MARGIN if self.ports.waves else balancing.margin)
+        peak = system.peak_gain()
+        most = 1 - (_LAST_MARGIN if self.ports.waves else balancing.margin)
         gain = min(1 / (1 - balancing.margin) if self.ports.waves else 1.0, most / max(peak, 1e-300))
-        system, bound = system.scaled(gain), bound * max(gain, 1) + max(1 - gain, 0) * peak
+        system = system.scaled(gain)
+        bound = bound * max(gain, 1) + max(1 - gain, 0) * peak
         if not self.ports.waves:  # an impedance or admittance that grows like s is stored as huge terms that cancel
             bound += 100 * float(np.finfo(float).eps / np.linalg.norm(np.eye(len(system.D)) + system.D, -2))
         returned = np.linalg.eigvals(self._in_port_variables(system).A)
         if (returned.real >= 0).any():
             raise RoundOffError(f'the model of order {order} is not stable with open or shorted ports')
         points = self._check_points(poles)
-        values, signs = system.response(points), self.network.port_signs
+        values = system.response(points)
+        signs = self.network.port_signs
         checks = {
             'sampled_error': largest_norm(self._full_response(points) - values),
             'peak_gain': gain * peak,
@@ -130,7 +136,9 @@ class Truncator:
     def model(self, truncation: Truncation) -> PortModel:
         A, B, C, D = self._in_port_variables(truncation.system)
         if not len(A):  # pyMOR's algorithms need a state
-            A, B, C = -np.eye(1), np.zeros((1, len(D))), np.zeros((len(D), 1))
+            A = -np.eye(1)
+            B = np.zeros((1, len(D)))
+            C = np.zeros((len(D), 1))
         values = truncation.balancing.values
         return PortModel(
             **dict(zip('ABCD', map(NumpyMatrixOperator, (A, B, C, D)), strict=True)),

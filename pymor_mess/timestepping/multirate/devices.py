@@ -33,7 +33,8 @@ class SlowValues(NamedTuple):
             self.terminals[i] = self.constant[i] + before[i] + share * (after[i] - before[i])
         currents = np.empty((len(before) - count) // 2)
         for i in range(len(currents)):
-            j, q = count + i, count + len(currents) + i
+            j = count + i
+            q = count + len(currents) + i
             currents[i] = before[j] + share * (after[j] - before[j]) + (after[q] - before[q]) / length
         return currents
 
@@ -71,7 +72,8 @@ class DeviceLink(NamedTuple):
         mean = _mean_state(x, coupled, self.fast, path)
         current, _ = equations.residual(mean, t, 0.0, equations.forcing(u, t), EXACT)
         if len(self.gather_offset):
-            before, after = self.slow_gather @ x + self.gather_offset, self.slow_gather @ coupled + self.gather_offset
+            before = self.slow_gather @ x + self.gather_offset
+            after = self.slow_gather @ coupled + self.gather_offset
             current += self.scatter @ _mean_excess(self.banks, self.fast_gather @ path.T, before, after, times)
         return current
 
@@ -80,7 +82,9 @@ def split_devices(
     problem: Problem, fast: np.ndarray, averaged_rows: np.ndarray, compiled: bool
 ) -> tuple[Any, SlowValues, DeviceLink]:
     """The fast equations, the slow values that they need, and the link. `compiled` refers to the macro steps."""
-    charge, current, bindings = problem.charge, problem.operator, bindings_of(problem.mu)
+    charge = problem.charge
+    current = problem.operator
+    bindings = bindings_of(problem.mu)
     is_fast = np.zeros(current.range.dim, bool)
     is_fast[fast] = True
     is_slow = ~is_fast[: current.source.dim]
@@ -141,7 +145,9 @@ def _mean_excess(
 ) -> np.ndarray:
     """The mean of f over the micro steps, less f at the mean terminal values."""
     m = len(times) - 1
-    terminals, mean, excess = np.empty(len(before)), np.zeros(len(before)), np.zeros(len(banks.f))
+    terminals = np.empty(len(before))
+    mean = np.zeros(len(before))
+    excess = np.zeros(len(banks.f))
     for point in range(1, m + 1):
         for i in range(len(terminals)):
             terminals[i] = fast_terminals[i, point] + before[i] + point / m * (after[i] - before[i])

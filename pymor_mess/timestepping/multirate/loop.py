@@ -71,12 +71,15 @@ def advance(
     """
     equations, scales, newton, averaged = whole
     block_times, block_states = block
-    m, count = grid.micro_steps, 0
+    m = grid.micro_steps
+    count = 0
     alpha = grid.macro_steps / (grid.end - grid.start)
-    t, update = grid.start, last[1].copy()
+    t = grid.start
+    update = last[1].copy()
     for step in range(steps[0], steps[1]):
         times = _micro_times(grid, step)
-        x, t = last[1].copy(), times[m]
+        x = last[1].copy()
+        t = times[m]
         charge = alpha * equations.charge(x, times[0])
         rhs = equations.forcing(micro.inputs.values_at(t), t) + charge
         guess = 2 * x - last[0]
@@ -126,14 +129,18 @@ def advance_compiled(
 @jitable
 def _take(micro: Any, before: np.ndarray, after: np.ndarray, times: np.ndarray) -> tuple[float, int, np.ndarray]:
     equations, slow, inputs, scales, newton, path, mean_input, increment, memory = micro
-    m, length = len(times) - 1, times[-1] - times[0]
+    m = len(times) - 1
+    length = times[-1] - times[0]
     x = guess = update = path[0].copy()
     slow.hold(before, after, 0.0, length)
     charge = equations.charge(x, times[0])
     mean_input.fill(0.0)
     for point in range(1, m + 1):
-        t, alpha, weight = times[point], (1 + memory[0]) * m / length, memory[0] * m / length
-        u, drawn = inputs.values_at(t), slow.hold(before, after, point / m, length)
+        t = times[point]
+        alpha = (1 + memory[0]) * m / length
+        weight = memory[0] * m / length
+        u = inputs.values_at(t)
+        drawn = slow.hold(before, after, point / m, length)
         rhs = equations.forcing(u, t) + alpha * charge + weight * increment - drawn
         new, update, status = _solve(newton, equations, scales, guess, x, t, alpha, rhs)
         if status != CONVERGED:

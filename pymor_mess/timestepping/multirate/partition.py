@@ -55,21 +55,26 @@ def initial_jacobian(operator: Operator, problem: Problem) -> sps.csr_array | No
 
 def fast_unknowns(given: Sequence[int | str], problem: Problem, structure: Structure | None) -> np.ndarray:
     """The sorted indices of the fast unknowns. Names take along the branch currents and inner nodes beside them."""
-    rows, dim = problem.operator.range.dim, problem.operator.source.dim
+    rows = problem.operator.range.dim
+    dim = problem.operator.source.dim
     names = physical_unknowns(problem).names
-    if outside := [entry for entry in given if not isinstance(entry, str) and entry >= dim]:
+    outside = [entry for entry in given if not isinstance(entry, str) and entry >= dim]
+    if outside:
         raise InputError(f'the fast unknown {abridged(outside)} does not exist: the model has {dim} unknowns')
     chosen = np.zeros(dim, bool)
     chosen[[entry for entry in given if not isinstance(entry, str)]] = True
-    if named := [entry for entry in given if isinstance(entry, str)]:
+    named = [entry for entry in given if isinstance(entry, str)]
+    if named:
         chosen[_look_up(named, names)] = True
         if structure is not None:
             chosen = _with_attached(chosen, structure, names)
-    fast, slow = np.flatnonzero(chosen), np.flatnonzero(~chosen)
+    fast = np.flatnonzero(chosen)
+    slow = np.flatnonzero(~chosen)
     if structure is not None:
         slow_rows = np.concatenate([slow, np.arange(dim, rows)])
         for part, equations, columns in (('fast', fast, fast), ('slow', slow_rows, slow)):
-            if len(lost := structure.unmatched(equations, columns)):
+            lost = structure.unmatched(equations, columns)
+            if len(lost):
                 raise singular_partition(part, lost, problem)
     return fast
 
@@ -138,7 +143,8 @@ def _look_up(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
         raise InputError(f'the unknowns of this model have no names: give {abridged(wanted)} by index')
     index = dict(zip(names, range(len(names)), strict=True))
     found = {name: index.get(name.lower(), index.get(f'v({name.lower()})', -1)) for name in wanted}
-    if missing := [name for name, position in found.items() if position < 0]:
+    missing = [name for name, position in found.items() if position < 0]
+    if missing:
         raise InputError(f'there is no node or unknown {abridged(missing)}; the unknowns are: {abridged(names)}')
     return list(found.values())
 

@@ -23,7 +23,9 @@ class ArrayEquations:
     """The `Equations` of a problem on any VectorArray backend, for callers that hold arrays."""
 
     def __init__(self, problem: Problem) -> None:
-        self._inner, self._source, self._range = problem.equations, problem.operator.source, problem.operator.range
+        self._inner = problem.equations
+        self._source = problem.operator.source
+        self._range = problem.operator.range
         self.linear, self.drifted, self.factor = self._inner.linear, self._inner.drifted, self._inner.factor
 
     def forcing(self, inputs: np.ndarray, t: float) -> np.ndarray:
@@ -50,7 +52,9 @@ class _FastRows(Operator):
     """
 
     def __init__(self, operator: Operator, fast: np.ndarray, state: np.ndarray) -> None:
-        self.operator, self.fast, self.state = operator, fast, state
+        self.operator = operator
+        self.fast = fast
+        self.state = state
         self.source = self.range = NumpyVectorSpace(len(fast))
         self.linear = False
         with warnings.catch_warnings(action='ignore', category=PerformanceWarning):
@@ -73,8 +77,10 @@ class PlainFastPart(OperatorEquations):
     """The fast equations. They also stand for the slow values and for the link; see `SlowValues` and `DeviceLink`."""
 
     def __init__(self, problem: Problem, fast: np.ndarray, averaged_rows: np.ndarray, inputs: Any) -> None:
-        self.fast, self.averaged_rows = fast, averaged_rows.astype(float)
-        self._whole, self._waveforms = ArrayEquations(problem), inputs
+        self.fast = fast
+        self.averaged_rows = averaged_rows.astype(float)
+        self._whole = ArrayEquations(problem)
+        self._waveforms = inputs
         self._state = np.zeros(problem.operator.source.dim)
         charge, current = (_FastRows(operator, fast, self._state) for operator in (problem.charge, problem.operator))
         self._needed = np.union1d(charge.needed, current.needed)
@@ -99,7 +105,8 @@ class PlainFastPart(OperatorEquations):
         path: np.ndarray,
         times: np.ndarray,
     ) -> np.ndarray:
-        m, total = len(times) - 1, np.zeros(len(self.averaged_rows))
+        m = len(times) - 1
+        total = np.zeros(len(self.averaged_rows))
         for point, t in enumerate(times[1:], 1):
             state = x + point / m * (coupled - x)
             state[self.fast] = path[point]

@@ -73,10 +73,14 @@ class MultirateTimeStepper(DAETimeStepper):
         micro_order: int = 1,
         solver: Newton | None = None,
     ) -> None:
-        self.nt, self.micro_steps = check_count('nt', nt), check_count('micro_steps', micro_steps)
+        self.nt = check_count('nt', nt)
+        self.micro_steps = check_count('micro_steps', micro_steps)
         check_choice('scheme', scheme, ('averaged', 'slowest-first'))
         check_choice('micro_order', micro_order, (1, 2))
-        self.fast, self.scheme, self.micro_order, self.solver = _checked_entries(fast), scheme, int(micro_order), solver
+        self.fast = _checked_entries(fast)
+        self.scheme = scheme
+        self.micro_order = int(micro_order)
+        self.solver = solver
 
     def estimate_time_step_count(self, initial_time: float, end_time: float) -> int:
         return self.nt
@@ -100,7 +104,8 @@ class MultirateTimeStepper(DAETimeStepper):
         ConvergenceError
             If Newton's method fails in a step.
         """
-        space, m = problem.operator.source, self.micro_steps
+        space = problem.operator.source
+        m = self.micro_steps
         grid = Grid(float(problem.start), float(problem.end), self.nt, m, self._stride(problem))
         self._warn_of_aliasing(problem)
         run = _Run(problem, grid, self)
@@ -109,7 +114,8 @@ class MultirateTimeStepper(DAETimeStepper):
         length = max(min(_BLOCK_ENTRIES // (space.dim * results), _BLOCK_MICRO_STEPS // m), 1)
         for first in range(0, self.nt, length):
             count = min(length, self.nt - first)
-            times, states = np.empty(count * results), np.empty((count * results, space.dim))
+            times = np.empty(count * results)
+            states = np.empty((count * results, space.dim))
             run.advance((first, first + count), (times, states))
             yield Steps(times, space.from_numpy(states.T), np.ones(len(times), np.int64))
         problem.statistics.update(steps=self.nt, rejected=0, micro_steps=self.nt * m, **run.counts())
@@ -140,10 +146,13 @@ class _Run:
     """The parts of one integration, compiled as far as the model allows."""
 
     def __init__(self, problem: Problem, grid: Grid, stepper: MultirateTimeStepper) -> None:
-        self._problem, self._grid = problem, grid
-        averaged, newton = stepper.scheme == 'averaged', stepper.solver or Newton()
+        self._problem = problem
+        self._grid = grid
+        averaged = stepper.scheme == 'averaged'
+        newton = stepper.solver or Newton()
         equations: Any = problem.equations
-        inputs, structure = input_of(problem.mu), structure_of(problem)
+        inputs = input_of(problem.mu)
+        structure = structure_of(problem)
         fast = fast_unknowns(stepper.fast, problem, structure)
         averaged_rows = np.full(problem.operator.range.dim, averaged)
         if structure is not None:  # constraints among slow unknowns hold at the macro steps, not in the mean
@@ -168,7 +177,8 @@ class _Run:
         scales.observe(x, True)
         fast_scales.observe(x[fast], True)
         self._whole = equations, scales, newton.start(), averaged
-        path, mean_input = np.empty((grid.micro_steps + 1, len(fast))), np.zeros(len(inputs.values_at(grid.start)))
+        path = np.empty((grid.micro_steps + 1, len(fast)))
+        mean_input = np.zeros(len(inputs.values_at(grid.start)))
         history = np.zeros(len(fast)), np.array([0.0, (stepper.micro_order - 1) / 2])
         self._micro = (CompiledMicroSteps if dense else InterpretedMicroSteps)(
             fast_equations, slow_values, inputs, fast_scales, newton.start(), path, mean_input, *history
@@ -192,12 +202,15 @@ class _Run:
 
     def _linearise_at_start(self, x: np.ndarray, fast: np.ndarray) -> None:
         """Give junction limiting its reference, and refuse a fast part that its values make singular."""
-        grid, micro, slow = self._grid, self._micro, self._link.slow_values(x)
+        grid = self._grid
+        micro = self._micro
+        slow = self._link.slow_values(x)
         alpha = grid.macro_steps * grid.micro_steps / (grid.end - grid.start)
         self._whole[0].evaluate_devices(x, grid.start, EXACT)
         micro.slow.hold(slow, slow, 0.0, 1.0)
         micro.equations.residual(x[fast], grid.start, alpha, np.zeros(len(fast)), EXACT)
-        if (column := int(micro.equations.factor(alpha))) >= 0:
+        column = int(micro.equations.factor(alpha))
+        if column >= 0:
             raise singular_partition('fast', fast[column : column + 1] if column < len(fast) else fast, self._problem)
 
 
