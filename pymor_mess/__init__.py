@@ -20,6 +20,7 @@ _EXPORTS = {
     'devices.cards.model': ['DeviceModel', 'ModelCard'],
     'devices.cards.writer': ['CardWriter'],
     'devices.device': ['Device'],
+    'devices.osdi.user_files': ['load_osdi'],
     'devices.registry': ['register_device'],
     'devices.stamping.assembler': ['Assembler'],
     'devices.stamping.groups': ['Group'],

@@ -7,12 +7,16 @@ from pathlib import Path
 import numpy as np
 
 
-def run_ngspice(deck, analysis, options='reltol=1e-6'):
-    """ngspice's vectors by name, for the text of a `deck` with the card `analysis` in place of its own."""
+def run_ngspice(deck, analysis, options='reltol=1e-6', kit=False):
+    """ngspice's vectors by name, for the text of a `deck` with the card `analysis` in place of its own.
+
+    With `kit` it reads the deck in the mode that process kits ask for.
+    """
     kept = [line for line in deck.splitlines() if line.split(' ')[0].lower() not in ('.tran', '.ac', '.op', '.end')]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, 'deck.cir').write_text('\n'.join([*kept, f'.options {options}', analysis, '.end\n']))
         command = ['ngspice', '-b', '-n', '-r', 'deck.raw', 'deck.cir']
+        command += ['-D', 'ngbehavior=hsa', '-D', 'ng_nomodcheck'] * kit
         subprocess.run(command, cwd=folder, capture_output=True, timeout=120, check=True)
         head, body = Path(folder, 'deck.raw').read_bytes().split(b'Binary:\n', 1)
     names = [line.split()[1] for line in head.decode().split('\nVariables:\n')[1].splitlines()]

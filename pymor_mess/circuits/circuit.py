@@ -41,6 +41,8 @@ class Circuit(FlatCircuit):
         The `Transient` analysis and the AC `Sweep`, if any.
     initial_voltages, guessed_voltages
         By node, as `.ic` and `.nodeset` give them.
+    conditions
+        The expressions of parameters on which a netlist's `.if` cards were decided, each with its outcome.
     probes, analysis_probes
         The outputs of a model for which none are named: for all analyses, and for each of 'op', 'tran' and 'ac'.
         Without any, these are the top-level node voltages.

@@ -13,7 +13,7 @@ import numpy as np
 from pymor_mess.circuits.mna.analyses import Sweep, Transient
 from pymor_mess.circuits.places import Places
 from pymor_mess.core.errors import InputError
-from pymor_mess.core.expressions import Value
+from pymor_mess.core.expressions import Expression, Value
 from pymor_mess.devices.cards.model import DeviceModel
 from pymor_mess.devices.device import Device, describe_counts
 from pymor_mess.devices.stamping.assembler import Options
@@ -38,6 +38,7 @@ class FlatCircuit:
         self.guessed_voltages: dict[str, Value] = {}
         self.probes: list[str] = []
         self.analysis_probes: dict[str, list[str]] = {}
+        self.conditions: dict[Expression, bool] = {}
         self.places = Places()
         self._clear_elements()
 

@@ -8,7 +8,6 @@ from pymor_mess.circuits.flat import FlatCircuit, flat_name
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value, symbol
-from pymor_mess.devices.cards.parameters import IGNORED_PARAMETERS
 from pymor_mess.devices.registry import kind_of
 
 
@@ -42,18 +41,15 @@ def _expose_value(name: str, element: str, circuit: FlatCircuit) -> Value:
 def _expose_model_parameter(name: str, circuit: FlatCircuit) -> Value:
     model_name, _, parameter = name.rpartition('.')
     old = circuit.models[model_name]
-    field = old.field_for(parameter)
-    if field is None:
-        has_no_effect = parameter in IGNORED_PARAMETERS or parameter == 'level'
-        cause = 'it has no effect' if has_no_effect else f'the model parameter {parameter.upper()} is not supported'
-        raise InputError(f'cannot set {name}: {cause}')
-    if getattr(old, field) is None:
-        raise InputError(f'cannot set {name}: give it a value on the .model card')
-    new = circuit.models[model_name] = replace(old, **{field: symbol(name)})  # type: ignore[type-var]
+    try:
+        value, new = old._exchanged(parameter, symbol(name))
+    except InputError as error:
+        raise InputError(f'cannot set {name}: {error}') from None
+    circuit.models[model_name] = new
     for cls, _, devices in circuit.columns():
         kind = kind_of(cls)
         if kind.model is not None:
             users = {id(device): device for device in devices if kind.model_of(device) is old}
             changed = {key: replace(device, model=new) for key, device in users.items()}  # type: ignore[type-var]
             devices[:] = [changed.get(id(device), device) for device in devices]
-    return getattr(old, field)
+    return value

@@ -35,6 +35,7 @@ Plot = Annotated[Path | None, Parameter(help='Write a plot, such as X.png.')]
 Coefficients = Annotated[list[str] | None, Parameter(help='Matrix files: TERM=FORMULA, such as A1=-h1.')]
 Matrices = Annotated[list[str] | None, Parameter(help='Matrix files: ROLE=VARIABLE, such as A=Amat.')]
 Ignored = Annotated[list[str] | None, Parameter(help='Matrix files: a variable to leave out.')]
+Libraries = Annotated[list[Path] | None, Parameter(help='A compiled Verilog-A file to load. It is native code.')]
 Ports = Annotated[Literal['z', 'y', 's'] | None, Parameter(help='Touchstone: what the transfer function is.')]
 Impedance = Annotated[str, Parameter(name='--z0', help='Touchstone: the reference impedance. Default: 50.')]
 
@@ -57,6 +58,7 @@ def simulate(
     coefficient: Coefficients = None,
     matrix: Matrices = None,
     ignore: Ignored = None,
+    osdi: Libraries = None,
 ) -> None:
     """Simulate a netlist or a saved model."""
     from pymor_mess.cli import simulating
@@ -65,7 +67,7 @@ def simulate(
 
     request = simulating.SimulationRequest(analysis, probe, settings, source, points, band, out, plot, ports, z0)
     with planned_outputs(out, plot):
-        simulating.run(open_input(file, coefficient, matrix, ignore), request)
+        simulating.run(open_input(file, coefficient, matrix, ignore, osdi), request)
 
 
 @app.command
@@ -94,6 +96,7 @@ def reduce(
     coefficient: Coefficients = None,
     matrix: Matrices = None,
     ignore: Ignored = None,
+    osdi: Libraries = None,
 ) -> int:
     """Reduce a model to a tolerance, measure its error and save it."""
     from pymor_mess.cli import reducing
@@ -117,7 +120,7 @@ def reduce(
         timing_tol,
     )
     with planned_outputs(out, report, plot):
-        converged = reducing.run(file, lambda: open_input(file, coefficient, matrix, ignore), request)
+        converged = reducing.run(file, lambda: open_input(file, coefficient, matrix, ignore, osdi), request)
     return 0 if converged else NOT_CONVERGED
 
 
@@ -168,12 +171,13 @@ def info(
     coefficient: Coefficients = None,
     matrix: Matrices = None,
     ignore: Ignored = None,
+    osdi: Libraries = None,
 ) -> None:
     """Describe a netlist or a saved model."""
     from pymor_mess.cli import describing
     from pymor_mess.cli.opening import open_input
 
-    describing.run(file, open_input(file, coefficient, matrix, ignore))
+    describing.run(file, open_input(file, coefficient, matrix, ignore, osdi))
 
 
 @app.command

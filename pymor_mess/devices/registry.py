@@ -179,13 +179,16 @@ def model_class_for(card: ModelCard) -> type[DeviceModel]:
     for model in classes:
         if model.accepts(card):
             return model
-    levels = {level for model in classes if card.type in model.card_types for level in model.card_levels}
+    levels = {level for model in classes for level in model._levels(card.type)}
     if levels and card.level not in levels:
         shown = f'{card.level:g}' if isinstance(card.level, float) else card.level
         supported = abridged(sorted(levels), 20)
         raise InputError(f'level {shown} of the {card.type.upper()} model is not supported, only level {supported}')
     types = sorted({name.upper() for model in classes for name in model.card_types})
-    raise InputError(f'the model type {card.type.upper()} is not supported; these are: {", ".join(types)}')
+    raise InputError(
+        f'the model type {card.type.upper()} is not supported; these are: {", ".join(types)}. '
+        'For a compiled Verilog-A module, name its file with --osdi or load_osdi'
+    )
 
 
 def _by_precedence() -> list[type]:

@@ -65,6 +65,9 @@ class DeviceLaw:
         For an approximate law whose first terminal value is a voltage and whose first output a current:
         `current_error(v, p, shared)` gives each device's error in that current at an operating point, in NumPy. A model
         warns if that is enough to move the operating point.
+    setup
+        `setup(p, shared)` returns the `p` and `shared` that the compiled functions get in their place, for a law that
+        calls native code and so needs addresses. Each run has its own copy of both, and may write to it.
     """
 
     name: str
@@ -77,6 +80,7 @@ class DeviceLaw:
     check: Callable[..., tuple[int, str] | None] | None = None
     sizes: BankSizes | Callable[[np.ndarray, np.ndarray], BankSizes] | None = None
     current_error: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None
+    setup: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
 
     def __post_init__(self) -> None:
         known = LAWS.get(self.name)
@@ -192,14 +196,16 @@ class Devices:
 
     def bind(self, bindings: Mapping[str, float]) -> BoundBanks:
         """Fix the parameters and allocate the work arrays for one run."""
-        layout, tables, starts = [], [], []
+        layout, tables, starts, shareds = [], [], [], []
         at = np.zeros(5, int)
         for bank in self.banks:
             law, table = bank.law, bank.table(bindings)
+            table, shared = (table, bank.shared) if law.setup is None else law.setup(table, bank.shared)
+            shareds.append(shared)
             code = address_of(law.evaluate, _EVALUATE), address_of(law.limit, _LIMIT) if law.limit else 0
-            layout.append((*code, len(bank), bank.inputs, bank.outputs, table.shape[1], len(bank.shared), *at))
+            layout.append((*code, len(bank), bank.inputs, bank.outputs, table.shape[1], len(shared), *at))
             at += (*(len(bank) * n for n in (bank.inputs, bank.outputs, bank.inputs * bank.outputs)), table.size, 0)
-            at[4] += len(bank.shared)
+            at[4] += len(shared)
             tables.append(table)
             starts.append(np.zeros(len(bank) * bank.inputs) if law.start is None else law.start(table))
             if len(table) != len(bank) or np.size(starts[-1]) != len(bank) * bank.inputs:
@@ -207,7 +213,7 @@ class Devices:
         return BoundBanks(
             np.array(layout, np.int64).reshape(-1, 12),
             _flat(tables),
-            _flat([bank.shared for bank in self.banks]),
+            _flat(shareds),
             _flat(starts),
             *(np.zeros(size) for size in (at[0], at[1], at[2])),
         )

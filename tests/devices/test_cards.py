@@ -18,7 +18,7 @@ def test_aliases_and_catalogue_data():
 @pytest.mark.parametrize(
     ('kind', 'parameters', 'message'),
     [
-        ('nmos', {'level': 3.0}, 'level 3 of the NMOS model'),
+        ('nmos', {'level': 5.0}, 'level 5 of the NMOS model'),
         ('njf', {}, 'model type NJF'),
         ('npn', {'rco': 1.0, 'bf': 5.0}, 'NPN model parameter RCO is not'),
         ('d', {'ron': 1.0, 'vfwd': 0.5}, 'RON, VFWD'),

@@ -20,7 +20,7 @@ from pymor_mess.core import limits
 from pymor_mess.core.affine import Affine
 from pymor_mess.core.checks import abridged, check_count
 from pymor_mess.core.errors import InputError
-from pymor_mess.core.expressions import Value, evaluate, substitute, symbol, symbols_of
+from pymor_mess.core.expressions import Expression, Value, evaluate, substitute, symbol, symbols_of
 from pymor_mess.devices.stamping.assembler import Assembler
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.operating_point import DCSettings
@@ -50,7 +50,8 @@ def build_model(
         raise InputError(f'pyMOR reserves the name {abridged(reserved)}: rename the parameter to vary it')
     defaults = circuit_parameters(circuit, ())
     nominal = {name: evaluate(defaults[name], {}) for name in free}
-    mna = Assembler(circuit.nodes, circuit_parameters(circuit, free), circuit.options, dc)
+    mna = Assembler(circuit.nodes, circuit_parameters(circuit, free), circuit.options, dc, nominal)
+    _check_conditions(circuit, mna)
     probes = list(dict.fromkeys(map(normalise_probe, outputs)))
     transient = circuit.transient
 
@@ -99,6 +100,21 @@ def build_model(
     if undefined := sorted(set(model.parameters) - set(free)):
         raise InputError(f'the parameter {abridged(undefined)} is used but not defined')
     return model
+
+
+def _check_conditions(circuit: FlatCircuit, mna: Assembler) -> None:
+    """Refuse parameter values for which the netlist's `.if` cards would have chosen other elements."""
+    for condition, outcome in circuit.conditions.items():
+        value = mna.resolve(condition)
+        if isinstance(value, Expression):
+            raise InputError(
+                f'{abridged(sorted(value.symbols))} cannot vary, since an .if of the netlist depends on it'
+            )
+        if bool(value) != outcome:
+            raise InputError(
+                f'with this value of {abridged(sorted(condition.symbols))} an .if of the netlist chooses other cards: '
+                'change the value in the netlist'
+            )
 
 
 def circuit_parameters(circuit: FlatCircuit, free: Collection[str] = ()) -> dict[str, Value]:

@@ -226,7 +226,7 @@ class ElementCard:
         """
         kind = kind_of(cls)
         by_name = {name: field for name, field in card_fields(cls, with_value=True).items() if field.name not in given}
-        flags = {name: '1' for name, field in by_name.items() if field.default is False and self._take_flag(name)}
+        flags = {name: '1' for name, field in by_name.items() if field.default is False and self.take_flag(name)}
         head, assignments = self.take_rest()
         words = fields.split_values(head, self.remark) if head else []
         places = [card_name(name) for name in (kind.value, *kind.positional) if name and name not in given]
@@ -257,7 +257,18 @@ class ElementCard:
         cls = type(device)
         return replace(device, **self._read_fields(cls, card_fields(cls), assignments))  # type: ignore[type-var]
 
-    def _take_flag(self, name: str) -> bool:
+    def take_flag(self, name: str) -> bool:
+        """Take a word like `OFF`, wherever it stands.
+
+        Parameters
+        ----------
+        name
+            The word, in lower case.
+
+        Returns
+        -------
+        Whether the card had it.
+        """
         if name not in self.text:
             return False
         self.text, count = re.subn(rf'(?<![^\s,]){name}(?![^\s,])(?!\s*=)', ' ', self.text)

@@ -1,7 +1,7 @@
 """`.model` cards, and the base of the classes that hold their parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import Field, dataclass, field
+from dataclasses import Field, dataclass, field, replace
 from typing import ClassVar, Self, cast
 
 from pymor_mess.core.checks import abridged
@@ -145,6 +145,20 @@ class DeviceModel:
                 return ModelCard(name, parameters)
         raise InputError(f'a netlist has no type of .model card for this {type(self).__name__}')
 
+    def to_bins(self) -> list[ModelCard]:
+        """Describe a binned model for a netlist, in place of `to_card`.
+
+        Returns
+        -------
+        The cards from which `from_bins` gives this model, or none if it has no bins.
+        """
+        return []
+
+    @classmethod
+    def _levels(cls, card_type: str) -> Sequence[int]:
+        """The levels of this type that the class reads, for a message."""
+        return cls.card_levels if card_type in cls.card_types else ()
+
     @classmethod
     def field_for(cls, parameter: str) -> str | None:
         """Find the field that holds a parameter.
@@ -160,6 +174,17 @@ class DeviceModel:
         """
         found = cls._card_fields().get(cls.card_aliases.get(parameter, parameter))
         return None if found is None else found.name
+
+    def _exchanged(self, parameter: str, value: Value) -> tuple[Value, Self]:
+        """The value of a parameter, and the model with `value` in its place."""
+        name = self.field_for(parameter)
+        if name is None:
+            if parameter in IGNORED_PARAMETERS or parameter == 'level':
+                raise InputError('it has no effect')
+            raise InputError(f'the model parameter {parameter.upper()} is not supported')
+        if getattr(self, name) is None:
+            raise InputError('give it a value on the .model card')
+        return getattr(self, name), replace(self, **{name: value})  # type: ignore[type-var]
 
     @classmethod
     def _card_fields(cls) -> dict[str, Field]:

@@ -16,9 +16,12 @@ class CardWriter:
     ----------
     name_model
         Gives a model its name in the netlist, and sees that its `.model` card is written.
+    scale
+        The netlist's `.option scale`, kept as an attribute.
     """
 
-    def __init__(self, name_model: Callable[[DeviceModel], str]) -> None:
+    def __init__(self, name_model: Callable[[DeviceModel], str], scale: Value = 1.0) -> None:
+        self.scale = scale
         self._name_model = name_model
 
     def value(self, value: Value) -> str:

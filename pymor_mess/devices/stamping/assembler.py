@@ -16,7 +16,7 @@ import numpy as np
 from pymor_mess.core.affine import Affine
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
-from pymor_mess.core.expressions import Expression, Value, substitute
+from pymor_mess.core.expressions import Expression, Value, evaluate, substitute
 from pymor_mess.core.waveforms import Waveform
 from pymor_mess.devices.stamping.groups import GROUND, Group, check_values, is_nonzero
 from pymor_mess.devices.stamping.initial_state import InitialConditions
@@ -76,6 +76,8 @@ class Assembler:
         The circuit's `temperature` and `nominal_temperature` in degrees Celsius, its `gmin` and its other `.options`.
     dc
         Whether sources take their DC values, as in `.op` and `.ac`, instead of their waveforms.
+    nominal
+        The default of each parameter that stays free.
 
     Attributes
     ----------
@@ -85,7 +87,14 @@ class Assembler:
 
     GROUND = GROUND
 
-    def __init__(self, nodes: Iterable[str], bindings: Mapping[str, Value], options: Options, dc: bool = False) -> None:
+    def __init__(
+        self,
+        nodes: Iterable[str],
+        bindings: Mapping[str, Value],
+        options: Options,
+        dc: bool = False,
+        nominal: Mapping[str, float] | None = None,
+    ) -> None:
         self.options = options
         self.dc = dc
         self.names: list[str] = []
@@ -94,6 +103,7 @@ class Assembler:
         #: The inductance of each linear inductor, complete once all groups are stamped.
         self.inductances: dict[str, Value] = {}
         self._bindings = bindings
+        self._nominal = nominal or {}
         self._memo: dict[Expression, Value] = {}
         self._deferred: list[Callable[[], None]] = []
         self._rates: dict[int, int] = {GROUND: GROUND}
@@ -122,6 +132,20 @@ class Assembler:
         A number, or an expression of the free parameters.
         """
         return substitute(value, self._bindings, self._memo)
+
+    def nominal(self, value: Value) -> float:
+        """Put in the defaults of the free parameters, for a device whose structure depends on a value.
+
+        Parameters
+        ----------
+        value
+            A result of `resolve`.
+
+        Returns
+        -------
+        The number that it stands for when no free parameter is changed.
+        """
+        return evaluate(value, self._nominal)
 
     def values(self, group: Group, attribute: str, default: Values = 0.0) -> np.ndarray:
         """Read a field of each element.

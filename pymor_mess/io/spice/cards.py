@@ -54,8 +54,9 @@ class CardReader:
             if inside == section and i > start:
                 yield cards[start:i]
             start, (place, text) = i + 1, cards[i]
-            keyword, *arguments = (''.join(groups) for groups in FILE_WORD.findall(text[:5000]))
-            keyword = keyword.lower()
+            keyword = text[:20].split(None, 1)[0].lower()
+            words = FILE_WORD.findall(text[:5000]) if keyword in INCLUDES else []
+            arguments = [''.join(groups) for groups in words[1:]]
             if keyword == '.lib' and len(arguments) == 1 and inside is None and _opens_section(cards, i):
                 inside = arguments[0].lower()
                 found |= inside == section
@@ -145,7 +146,7 @@ class CardReader:
 
 def without_comment(line: str) -> str:
     """The line up to the comment at its end."""
-    match = _COMMENT.search(line)
+    match = _COMMENT.search(line) if ';' in line or '$' in line or '//' in line else None  # the search is slow
     return line[: match.start()] if match else line
 
 

@@ -24,7 +24,7 @@ _UNSUPPORTED = {
     'j': 'JFETs',
     **dict.fromkeys('otpu', 'transmission lines, ports and digital devices'),
     **dict.fromkeys('sw', 'switches'),
-    **dict.fromkeys('yn', 'compiled and special devices'),
+    'y': 'special devices',
     'z': 'MESFETs',
 }
 

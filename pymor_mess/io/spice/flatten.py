@@ -23,6 +23,7 @@ from pymor_mess.devices.device import Device
 from pymor_mess.devices.registry import kind_of
 from pymor_mess.devices.stamping.groups import Group
 from pymor_mess.io.spice.bodies import Body, ElementColumns, Instance
+from pymor_mess.io.spice.conditionals import Variants
 from pymor_mess.io.spice.parameters import Parameters
 from pymor_mess.io.spice.scopes import Deck, Scope
 
@@ -40,6 +41,10 @@ class _Batch:
     multiplier: Value = 1.0
     outer: _Batch | None = None
 
+    @property
+    def depth(self) -> int:
+        return 0 if self.outer is None else self.outer.depth + 1
+
     def node_names(self, local: str) -> list[str]:
         """The flat name of a node in each instance."""
         if local in self.scope.deck.global_nodes or local.startswith('$g_'):
@@ -55,7 +60,8 @@ class _Batch:
 
     def bindings_for(self, model: DeviceModel) -> Mapping[str, Value]:
         """A model sees the parameters of where it is defined, not of where it is used."""
-        if any(model is built for built in self.scope.built_models.values()):
+        own = *self.scope.built_models.values(), *self.scope.original.built_models.values()
+        if any(model is built for built in own):
             return self.bindings
         return {} if self.outer is None else self.outer.bindings_for(model)
 
@@ -65,12 +71,16 @@ class Flattener:
         self._deck, self._parameters, self._circuit = deck, parameters, circuit
         self._bodies: dict[Scope, Body] = {}
         self._sizes: dict[Scope, tuple[int, int]] = {}
+        self._variants = Variants(parameters, circuit)
+        self._expected = 0
         self._voltages: list[tuple[int, str, str, Value]] = []
 
     def flatten(self, scope: Scope) -> None:
         """Add the elements of `scope` to the circuit under their own names, and those of its instances."""
-        self._measure(scope, [])
-        bindings = {} if scope.parent is None else self._parameters.bind(scope, {}, {}, scope.place)
+        bindings: Mapping[str, Value] = {}
+        if scope.parent is not None:
+            scope, bindings = self._variants.choose(scope, lambda form: self._parameters.bind(form, {}, {}, form.place))
+        self._expected = self._measure(scope, [])[0]
         self._expand(_Batch(scope, [''], [[pin.lower() for pin in scope.pins]], bindings))
         for place, keyword, node, value in self._voltages:
             voltages = self._circuit.guessed_voltages if keyword == '.nodeset' else self._circuit.initial_voltages
@@ -81,6 +91,8 @@ class Flattener:
 
     def _measure(self, scope: Scope, path: list[Scope]) -> tuple[int, int]:
         """Parse what `scope` needs. Return its flat size and its depth, which must keep to the limits."""
+        if scope.conditionals:  # each instance's form is measured once it is known
+            self._sizes[scope] = 0, 0
         if scope not in self._sizes:
             body = self._bodies[scope] = Body(scope)
             size, depth, path = len(body), 0, [*path, scope]
@@ -141,9 +153,15 @@ class Flattener:
             if any(nodes[scope.pin_numbers[pin]] not in same for nodes in pins):
                 remark = f'the pin {pin} of {scope.name} is the global node {pin}, as in ngspice, not the node given'
                 self._deck.notes.remark(remark, scope.place)
-        bindings = self._parameters.bind(scope, batch.bindings, given, instances[0].place)
+        bind = partial(self._parameters.bind, outer=batch.bindings, given=given, place=instances[0].place)
+        form, bindings = self._variants.choose(scope, bind)
+        if form is not scope:
+            size, depth = self._measure(form, [])
+            self._expected += size * len(prefixes)
+            limits.check_limit('levels of subcircuits', batch.depth + 1 + depth, limits.MAX_NESTING)
+            limits.check_limit('elements in the flattened circuit', self._expected, limits.MAX_ELEMENTS)
         factor = substitute(factor, bindings)
-        return _Batch(scope, prefixes, pins, bindings, batch.multiplier * factor, batch)
+        return _Batch(form, prefixes, pins, bindings, batch.multiplier * factor, batch)
 
     def _devices(self, batch: _Batch, body: Body, columns: ElementColumns) -> list[Device]:
         """The devices of one instance after the other."""

@@ -9,7 +9,9 @@ from pymor_mess.devices.cards.tables import pairs, table
 from pymor_mess.devices.expression_stamps import is_behavioural
 
 _ALIASES = {'log': 'ln', 'sgn': 'sign', 'arctan': 'atan', 'ternary_fcn': 'if'}
-_RANDOM = ('agauss', 'gauss', 'aunif', 'unif', 'rand', 'random', 'white', 'flat', 'mc')
+#: Distributions, which take their nominal value, the first argument. Each has the numbers of arguments that it takes.
+_DISTRIBUTIONS = {'agauss': (2, 3), 'gauss': (2, 3), 'aunif': (2,), 'unif': (2,), 'limit': (2,), 'mc': (2,)}
+_RANDOM = ('rand', 'random', 'white', 'flat')
 _WITH_MEMORY = ('ddt', 'sdt', 'idt', 'idtmod', 'delay', 'absdelay', 'laplace')
 
 
@@ -21,11 +23,15 @@ def call(name: str, arguments: Sequence[Value]) -> Value:
     if name in ('table', 'tbl', 'pwl'):
         points = pairs(arguments[1:], name)
         return table(arguments[0], points, extrapolate=name == 'pwl')
+    if len(arguments) in _DISTRIBUTIONS.get(name, ()) and not any(map(is_behavioural, arguments)):
+        return arguments[0]
     if name in _LOWERED:
         function = _LOWERED[name]
         if len(arguments) != function.__code__.co_argcount:
             raise InputError(f'{name} takes {function.__code__.co_argcount} argument(s), got {len(arguments)}')
         return function(*arguments)
+    if name in _DISTRIBUTIONS:
+        raise InputError(f'{name} takes a nominal value and a spread, which depend on parameters alone')
     if name in _RANDOM or name in _WITH_MEMORY:
         raise InputError(f'the function {name} is not supported')
     if name not in OPERATIONS:

@@ -1,7 +1,7 @@
 """`.model` cards."""
 
 import re
-from functools import partial
+from functools import cache, partial
 
 from pymor_mess.core import limits
 from pymor_mess.core.errors import InputError
@@ -17,6 +17,8 @@ from pymor_mess.io.spice.text_files import find_file
 
 _FILE = re.compile(r"""\bfile\s*=\s*("[^"]*"|'[^']*'|[^\s,)]+)""", re.IGNORECASE)
 _OPENING = re.compile(r'\((?=\s*[a-z]\w*\s*=(?!=))')
+_FLAG = re.compile(r'\b([np]chan)\b(?!\s*=)')  # of a VDMOS
+_PLAIN_ASSIGNMENT = re.compile(r"""\b([a-z]\w*)\s*=\s*([-+]?[\d.]+(?:e[-+]?\d+)?\w*|\{[^{}]*\}|'[^']*')""")
 _KIND_OF = re.compile(r'ako\s*:')
 _TOLERANCE = re.compile(r'(?<!\S)(?:dev|lot)(?:/\w+)*[\s=]+[\d.]+%?(?![^\s)])')
 
@@ -34,7 +36,7 @@ def find_model(scope: Scope, name: str) -> DeviceModel:
 def _build(scope: Scope, name: str) -> DeviceModel:
     is_binned = name not in scope.models
     names = scope.model_bins[name] if is_binned else [name]
-    cards = [_read_card(scope, each) for each in names]
+    cards = _read_bins(scope, names) if is_binned else [_read_card(scope, name)]
     with scope.deck.places.at(scope.models[names[0]][0], f'model {name}'):
         cls = model_class_for(cards[0])
         if not is_binned:
@@ -50,6 +52,24 @@ def _read_card(scope: Scope, name: str) -> ModelCard:
         model_type, texts = _type_and_texts(scope, name, ())
         parameters = {key: _value(scope, key, text) for key, text in texts.items()}
     return ModelCard(model_type, parameters, texts, partial(_load_saved, scope, place))
+
+
+def _read_bins(scope: Scope, names: list[str]) -> list[ModelCard]:
+    """Like `_read_card` for each name. A kit's model has hundreds of bins, all plain and with mostly equal values."""
+    value_of = cache(partial(_value, scope))
+    cards = []
+    for name in names:
+        place, spelled = scope.models[name]
+        head, *pieces = _PLAIN_ASSIGNMENT.split(spelled.lower())
+        model_type = head.strip('( \t')
+        if not model_type.isalnum() or ''.join(pieces[2::3]).strip(') \t'):
+            cards.append(_read_card(scope, name))
+            continue
+        texts = dict(zip(pieces[::3], pieces[1::3], strict=True))
+        with scope.deck.places.at(place, f'model {name}'):
+            parameters = dict(zip(texts, map(value_of, texts, texts.values()), strict=True))
+        cards.append(ModelCard(model_type, parameters, texts, partial(_load_saved, scope, place)))
+    return cards
 
 
 def _load_saved(scope: Scope, place: int, name: str) -> object:
@@ -75,7 +95,7 @@ def _type_and_texts(scope: Scope, name: str, derived: tuple[str, ...]) -> tuple[
         model_type, texts = _type_and_texts(owner, base, (*derived, name))
     if not model_type or re.match(rf'{re.escape(model_type)}\b(?!\s*=)', text):
         (model_type,), text = take_names(text, 1, "the model's type")
-    texts |= _assignments(_TOLERANCE.sub(' ', text))
+    texts |= _assignments(_TOLERANCE.sub(' ', _FLAG.sub(r'\1=1', text) if model_type == 'vdmos' else text))
     if file:
         texts['file'] = file[1].strip('"\'')
     return model_type, texts
@@ -103,7 +123,7 @@ def _value(scope: Scope, name: str, text: str) -> Value | str:
         number = number_or_none(text)
         return scope.value(text) if number is None else number
     except InputError as error:
-        is_word = re.fullmatch(r'[\w.]+', text)  # such as a maker's name
+        is_word = re.fullmatch(r'[\w.]+|"[\w.]*"', text)  # such as a maker's name
         if is_word or name in IGNORED_PARAMETERS:
             return text
         raise InputError(f'{name}: {error}') from None

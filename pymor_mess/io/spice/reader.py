@@ -9,6 +9,7 @@ from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import NetlistError
 from pymor_mess.core.garbage import without_garbage_collection
 from pymor_mess.io.spice.cards import CardReader
+from pymor_mess.io.spice.conditionals import choose_at_top_level
 from pymor_mess.io.spice.controls import Controls
 from pymor_mess.io.spice.flatten import Flattener
 from pymor_mess.io.spice.parameters import Parameters
@@ -84,6 +85,7 @@ def _open(path: Path) -> tuple[Circuit, Deck, Parameters]:
     deck = Deck(circuit.places)
     reader = CardReader(path, deck.places, deck.notes)
     deck.read(reader)
+    choose_at_top_level(deck, circuit)
     circuit.title = re.sub(r'^[*\s]*(?i:\.title\b)?\s*', '', reader.title) or path.name
     return circuit, deck, Parameters(deck)
 

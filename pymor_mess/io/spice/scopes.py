@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Iterator
+from copy import copy
+from typing import NamedTuple
 
 from pymor_mess.circuits.flat import GROUND_NAMES
 from pymor_mess.circuits.mna.analyses import Transient
@@ -24,7 +26,15 @@ PARAMS_MARK = re.compile(r'(?<!\S)params?\s*:', re.IGNORECASE)
 _FUNCTION = re.compile(r'([a-z_]\w*)\s*\(([\w\s,]*)\)\s*=?\s*(\S.*)')
 _KEYWORD = re.compile(r'\.?[^\s=(,]*')
 _CONSTANTS: dict[str, Value] = {'pi': math.pi, 'e': math.e, 'temp': symbol('temper')}
-_ONE_OF_SEVERAL = ('.if', '.elseif', '.else', '.endif', '.alter')
+_BRANCHES = ('.elseif', '.elif', '.else')
+
+
+class Branch(NamedTuple):
+    """One case of an `.if`. Its cards are as from `CardReader.blocks`, and are sorted only if it is chosen."""
+
+    place: int
+    condition: str
+    blocks: list[Card | list[Card]]
 
 
 class Deck:
@@ -40,16 +50,46 @@ class Deck:
         self.missing_libraries: list[str] = []
 
     def read(self, reader: CardReader) -> None:
-        scope = self.top
-        for block in reader.blocks():
+        self.sort(reader.blocks(), self.top)
+        self.missing_libraries = reader.missing
+
+    def sort(self, blocks: Iterable[Card | list[Card]], start: Scope) -> None:
+        """Add cards to the scope `start`, and to the subcircuits that they open."""
+        scope, remaining = start, iter(blocks)
+        for block in remaining:
             if isinstance(block, list):
                 scope.elements.extend(block)
-            else:
-                with self.places.at(block[0]):
+                continue
+            place, keyword = block[0], _keyword(block[1])
+            with self.places.at(place):
+                if keyword == '.if':
+                    scope.conditionals.append(self._branches(block, remaining))
+                elif keyword in ('.ends', '.eom') and scope is start:
+                    raise InputError(f'{keyword} has no .subckt')
+                else:
                     scope = self._sort(scope, *block)
-        if scope is not self.top:
+        if scope is not start:
             raise self.places.error(scope.place, f'the subcircuit {scope.name} has no .ends')
-        self.missing_libraries = reader.missing
+
+    def _branches(self, opening: Card, remaining: Iterator[Card | list[Card]]) -> list[Branch]:
+        """Take the cards up to the `.endif` that belongs to the `.if` card `opening`."""
+        branches = [Branch(opening[0], _condition(opening[1]), [])]
+        depth, has_else = 0, False
+        for block in remaining:
+            keyword = '' if isinstance(block, list) else _keyword(block[1])
+            if isinstance(block, list) or depth or keyword not in (*_BRANCHES, '.endif'):
+                branches[-1].blocks.append(block)
+                depth += (keyword == '.if') - (keyword == '.endif')
+                limits.check_limit('levels of .if', depth, limits.MAX_NESTING)
+            elif keyword == '.endif':
+                return branches
+            elif has_else:
+                raise self.places.error(block[0], f'{keyword} follows the .else')
+            else:
+                condition = _condition(block[1]).removeprefix('if')  # also written as `.else if (...)`
+                has_else = keyword == '.else' and not condition
+                branches.append(Branch(block[0], '1' if has_else else condition, []))
+        raise InputError('.if has no .endif')
 
     def undefined(self, what: str, name: str) -> InputError:
         missing = self.missing_libraries
@@ -58,15 +98,15 @@ class Deck:
 
     def _sort(self, scope: Scope, place: int, spelled: str) -> Scope:
         """Take in a dot card, and return the scope that the next card is in."""
-        keyword = _KEYWORD.findall(spelled[:100])[0]
-        spelled, keyword = spelled[len(keyword) :].strip(), keyword.lower()
+        keyword = _keyword(spelled)
+        spelled = spelled[len(keyword) :].strip()
         text = spelled.lower()
         if keyword in ('.subckt', '.macro'):
             return self._open(scope, place, spelled)
         if keyword in ('.ends', '.eom'):
-            if scope.parent is None:
-                raise InputError(f'{keyword} has no .subckt')
-            return scope.parent
+            return scope.parent or scope
+        if keyword in (*_BRANCHES, '.endif'):
+            raise InputError(f'{keyword} has no .if')
         if keyword in ('.func', '.function') or (keyword == '.param' and _FUNCTION.fullmatch(text)):
             if (match := _FUNCTION.fullmatch(text)) is None:
                 raise InputError(f'expected .func name(arguments) {{expression}}, found {shortened(text)}')
@@ -80,7 +120,7 @@ class Deck:
             self.global_nodes.update(all_names(text))
         elif keyword in ('.ic', '.dcvolt', '.nodeset'):
             scope.voltages.append((place, keyword, text))
-        elif keyword in _ONE_OF_SEVERAL:
+        elif keyword == '.alter':
             scope.elements.append((place, keyword))  # refused only if the scope is used
         else:
             self.controls.append((place, keyword, spelled if keyword == '.title' else text))
@@ -116,6 +156,14 @@ class Deck:
             self.notes.passed_over(f'a second definition of the {what} {name}', place)
 
 
+def _keyword(card: str) -> str:
+    return _KEYWORD.findall(card[:100])[0].lower()
+
+
+def _condition(card: str) -> str:
+    return card[len(_keyword(card)) :].strip().lower()
+
+
 class Scope:
     """The top level or a subcircuit. `name` and `pins` are as spelled; so are the cards of elements and models."""
 
@@ -131,6 +179,19 @@ class Scope:
         self.built_models: dict[str, DeviceModel] = {}
         self.subcircuits: dict[str, Scope] = {}
         self.voltages: list[tuple[int, str, str]] = []
+        #: The `.if` cards that are not yet decided, each with its branches.
+        self.conditionals: list[list[Branch]] = []
+        #: The scope as the netlist has it, if this is a `variant` of that.
+        self.original = self
+
+    def variant(self) -> Scope:
+        """A copy to which the cards of a branch can be added."""
+        variant = copy(self)
+        for name in ('elements', 'parameters', 'functions', 'models', 'subcircuits', 'voltages', 'conditionals'):
+            setattr(variant, name, copy(getattr(self, name)))
+        variant.model_bins = {name: list(bins) for name, bins in self.model_bins.items()}
+        variant.built_models = {}
+        return variant
 
     def outwards(self) -> Iterator[Scope]:
         scope: Scope | None = self

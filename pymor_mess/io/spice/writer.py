@@ -57,7 +57,7 @@ class _Writer:
         self._names = {name: self._written_name(name, device) for name, _, device in circuit.elements()}
         self._models = {model: name for name, model in circuit.models.items()}
         self._used_models: dict[DeviceModel, str] = {}
-        self._card_writer = CardWriter(self._model_name)
+        self._card_writer = CardWriter(self._model_name, circuit.options.scale)
 
     def lines(self) -> Iterator[str]:
         circuit = self._circuit
@@ -71,8 +71,9 @@ class _Writer:
         for name, nodes, device in circuit.elements():
             yield ' '.join([self._names[name], *nodes, *self._words(name, device)])
         for model, name in self._used_models.items():
-            card = model.to_card()
-            yield f'.model {name} {card.type}({" ".join(format_assignments(card.parameters))})'
+            bins = {f'{name}.{number}': card for number, card in enumerate(model.to_bins(), 1)}
+            for written, card in (bins or {name: model.to_card()}).items():
+                yield f'.model {written} {card.type}({" ".join(format_assignments(card.parameters))})'
         yield from self._controls()
         yield '.end'
 

@@ -60,7 +60,7 @@ TYPED = [
     ('.tran 0 5m', '.tran/op 0 5m\n.aliases\nr1 r1(1=/in 2=out)\n.endaliases'),
     ('4.7k', '4.7k w=1u l=9u noiseless'),
     ('.end\n', ''),
-    ('.end\n', '.model unused nmos level=49\n.subckt unused a\nj1 a a a jfet\n.ends\n.param unused={agauss(0,1,1)}'),
+    ('.end\n', '.model unused nmos level=49\n.subckt unused a\nj1 a a a jfet\n.ends\n.param unused={rand(1)}'),
     ('.end\n', '.lib C:\\Users\\me\\standard.dio\n.include "/nowhere/models.lib"\n.backanno\n.end\nr9 out 0 1'),
 ]
 

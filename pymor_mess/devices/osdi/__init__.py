@@ -1,0 +1,1 @@
+"""A host for compiled Verilog-A models, through the Open Source Device Interface. See docs/foundry.md."""

@@ -1,0 +1,160 @@
+"""The compiled loops that call a module, and the arrays in which they find its blocks.
+
+Both arrays belong to one run, since a module writes into the block of each element that it evaluates. They are copied
+after they are made, so the loop fills in the addresses that point into them.
+
+An element's terminal values are its unknowns. Its outputs are the currents out of them, and then their charges.
+"""
+
+import ctypes as ct
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from pymor_mess.core.jit import call_address
+from pymor_mess.devices.osdi import abi
+from pymor_mess.devices.osdi.blocks import GROUNDED, NO_NAMES, SETTING_NAMES, mapped, setting_values
+from pymor_mess.devices.osdi.library import Module
+
+# The shared array starts with the addresses of five of the module's functions, and the places of the later parts.
+_FUNCTIONS = 'eval', 'load_residual_resist', 'load_residual_react', 'load_jacobian_resist', 'load_jacobian_react'
+_EVAL, _LOAD_CURRENTS, _LOAD_CHARGES, _LOAD_CONDUCTANCES, _LOAD_CAPACITANCES = range(5)
+_INFO, _SETTINGS, _VALUES, _RESIDUAL, _STATES, _LINKS, _MODEL = range(5, 12)
+_HEADER = 12
+
+# An element's row: the address of the Jacobian that its block points into, and the slot of its reference node; then for
+# each unknown whether it is a voltage; then its block.
+_LINKED, _REFERENCE, _IS_VOLTAGE = range(3)
+
+_SETTING_VALUES_AT = abi.SimParas.vals.offset
+_TIME_AT = abi.SimInfo.abstime.offset
+_VALUES_AT = abi.SimInfo.prev_solve.offset
+_OLD_STATES_AT = abi.SimInfo.prev_state.offset
+_NEW_STATES_AT = abi.SimInfo.next_state.offset
+_ABORTED = abi.ABORTED
+
+#: A Newton step may raise a voltage against the reference node to this factor times its size, plus this many volts.
+_GROWTH, _LEAST_STEP = 1.5, 0.3
+
+
+def shared_array(module: Module, slots: Sequence[int], model: np.ndarray, settings: Mapping[str, float]) -> np.ndarray:
+    """The `shared` of `evaluate`, for the block `model`."""
+    paras = abi.SimParas(SETTING_NAMES, None, NO_NAMES, NO_NAMES)
+    info = abi.SimInfo(paras, flags=abi.CALC_ALL | abi.ANALYSIS_TRAN)
+    with_ground = max(slots) + 2
+    parts: list[np.ndarray] = [
+        np.frombuffer(bytes(info)),
+        np.array(setting_values(settings)),
+        np.zeros(with_ground),
+        np.zeros(with_ground),
+        np.zeros(module.descriptor.num_states),
+        np.array(_links(module, slots), float).ravel(),
+        model,
+    ]
+    places = _HEADER + np.cumsum([0, *map(len, parts[:-1])])
+    addresses = [getattr(module.descriptor, name) for name in _FUNCTIONS]  # a double holds an address exactly
+    return np.concatenate([np.array([*addresses, *places], float), *parts])
+
+
+def element_row(module: Module, slots: Sequence[int], connected: int, instance: np.ndarray) -> np.ndarray:
+    """An element's row in the `p` of `evaluate`, for the block `instance`."""
+    count = max(slots) + 1
+    is_voltage = [module.nodes[slots.index(slot)].units == b'V' for slot in range(count)]
+    # Of a diode and of each transistor, the last electrical terminal is one end of the junctions.
+    reference = max([slot for slot in range(connected) if is_voltage[slot]], default=0)
+    return np.concatenate([np.array([0, reference, *is_voltage], float), mapped(module, instance, slots)])
+
+
+def _links(module: Module, slots: Sequence[int]) -> list[tuple[int, int]]:
+    """For each pointer through which the module adds to a Jacobian, its offset in a block and the entry, if any."""
+    count, links = max(slots) + 1, []
+    for number, entry in enumerate(module.entries):
+        row, column = slots[entry.nodes.node_1], slots[entry.nodes.node_2]
+        is_dropped = GROUNDED in (row, column)
+        resistive = module.descriptor.jacobian_ptr_resist_offset + number * ct.sizeof(ct.c_void_p)
+        links.append((resistive, GROUNDED if is_dropped else row * count + column))
+        if entry.react_ptr_off != abi.ABSENT:
+            links.append((entry.react_ptr_off, GROUNDED if is_dropped else (count + row) * count + column))
+    return links
+
+
+@intrinsic
+def _store(_typing: Any, address: Any, value: Any) -> Any:
+    """Write `value` to memory."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        builder.store(values[1], builder.inttoptr(values[0], values[1].type.as_pointer()))
+        return context.get_dummy_value()
+
+    return numba.void(address, value), generate
+
+
+@intrinsic
+def _call_eval(_typing: Any, function: Any, instance: Any, model: Any, info: Any) -> Any:
+    """Call a module's `eval` with these addresses, and return its flags."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        word = ir.IntType(64)
+        pointer = builder.inttoptr(values[0], ir.FunctionType(ir.IntType(32), [word] * 4).as_pointer())
+        return builder.call(pointer, [word(0), *values[1:]])
+
+    return numba.uint32(function, instance, model, info), generate
+
+
+def evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.ndarray, jacobian: np.ndarray) -> None:
+    count = v.shape[1]
+    start = np.int64(shared.ctypes.data)
+    values, residual = int(shared[_VALUES]), int(shared[_RESIDUAL])
+    info, model = start + 8 * int(shared[_INFO]), start + 8 * int(shared[_MODEL])
+    _store(info + _SETTING_VALUES_AT, start + 8 * int(shared[_SETTINGS]))
+    _store(info + _TIME_AT, t)
+    _store(info + _VALUES_AT, start + 8 * values)
+    _store(info + _OLD_STATES_AT, start + 8 * int(shared[_STATES]))
+    _store(info + _NEW_STATES_AT, start + 8 * int(shared[_STATES]))
+    for d in range(len(v)):
+        instance = np.int64(p.ctypes.data) + 8 * (d * p.shape[1] + _IS_VOLTAGE + count)
+        for i in range(count):
+            shared[values + i] = v[d, i]
+        flags = _call_eval(int(shared[_EVAL]), instance, model, info)
+
+        for part, load in enumerate((_LOAD_CURRENTS, _LOAD_CHARGES)):
+            for i in range(count + 1):
+                shared[residual + i] = 0.0
+            call_address(int(shared[load]), (instance, model, start + 8 * residual))
+            for i in range(count):
+                f[d, part * count + i] = math.nan if flags & _ABORTED else shared[residual + i]
+        if not len(jacobian):
+            continue
+
+        first_entry = np.int64(jacobian.ctypes.data) + 8 * d * 2 * count * count
+        if p[d, _LINKED] != first_entry:
+            p[d, _LINKED] = first_entry
+            discarded = start + 8 * (residual + count)
+            for link in range(int(shared[_LINKS]), int(shared[_MODEL]), 2):
+                entry = int(shared[link + 1])
+                _store(instance + int(shared[link]), discarded if entry == GROUNDED else first_entry + 8 * entry)
+        for o in range(2 * count):
+            for i in range(count):
+                jacobian[d, o, i] = 0.0
+        call_address(int(shared[_LOAD_CONDUCTANCES]), (instance, model))
+        call_address(int(shared[_LOAD_CAPACITANCES]), (instance, model, 1.0))
+
+
+def limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
+    """Let each voltage against the reference node grow by a factor at most, and change its sign by a short step."""
+    for d in range(len(v)):
+        reference = int(p[d, _REFERENCE])
+        old_level, new_level = safe[d, reference], v[d, reference]
+        for i in range(v.shape[1]):
+            old, new = safe[d, i] - old_level, v[d, i] - new_level
+            highest = _GROWTH * max(old, 0.0) + _LEAST_STEP
+            lowest = _GROWTH * min(old, 0.0) - _LEAST_STEP
+            if p[d, _IS_VOLTAGE + i] and (new > highest or new < lowest):
+                safe[d, i] = new_level + min(max(new, lowest), highest)
+            else:
+                safe[d, i] = v[d, i]
