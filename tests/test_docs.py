@@ -1,4 +1,7 @@
+import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,8 +9,12 @@ import pytest
 import pymor_mess as pm
 from pymor_mess import examples
 
+from support import DATA
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / 'README.md', *sorted((ROOT / 'docs').glob('*.md'))]
+#: For each page of the manual of release 0.1.0, the lines of its snippets. This file is never edited.
+RELEASED = json.loads((DATA / 'released_snippets.json').read_text(encoding='utf-8'))
 
 
 def snippets(page):
@@ -21,6 +28,20 @@ def test_the_snippets_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     for number, snippet in enumerate(snippets(page), 1):
         exec(compile(snippet, f'{page.name}, snippet {number}', 'exec'), namespace)  # noqa: S102
     assert len(namespace) > 2
+
+
+def still_begins_a_page(released):
+    """Then the test above runs these snippets."""
+    texts = [''.join(lines) for lines in released]
+    return any(snippets(page)[: len(texts)] == texts for page in PAGES)
+
+
+@pytest.mark.parametrize('name', [name for name, released in RELEASED.items() if not still_begins_a_page(released)])
+def test_the_snippets_of_the_released_manual_still_run(name, tmp_path):
+    # In a process of their own, since today's page may register a law or a device under the same name.
+    (tmp_path / 'snippets.py').write_text('\n'.join(map(''.join, RELEASED[name])), encoding='utf-8')
+    result = subprocess.run([sys.executable, 'snippets.py'], cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
 
 
 @pytest.mark.parametrize('page', PAGES, ids=lambda page: page.name)

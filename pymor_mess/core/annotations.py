@@ -9,4 +9,4 @@ from pymor.parameters.base import Mu, ParameterSpace
 #: Parameter values in any form that pyMOR parses: by name, or as the entries in the order of the sorted names.
 MuLike: TypeAlias = Mu | Mapping[str, Any] | Sequence[float] | np.ndarray | float
 #: (low, high) for each parameter by name, or one pair for all.
-ParameterRanges: TypeAlias = ParameterSpace | Mapping[str, Any] | tuple[float, float]
+RangesLike: TypeAlias = ParameterSpace | Mapping[str, Any] | tuple[float, float]

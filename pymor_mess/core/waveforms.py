@@ -29,10 +29,21 @@ class Waveform:
                 raise InputError(f'{name} of {self} is not finite')
 
     def settings(self) -> tuple[Value, ...]:
+        """The waveform's numbers and expressions, in the order of its arguments."""
         return tuple(vars(self).values())
 
     def map(self, function: Callable[[Value], Value]) -> Self:
-        """Apply `function` to every setting, such as to substitute parameters."""
+        """Apply `function` to every setting, such as to substitute parameters.
+
+        Parameters
+        ----------
+        function
+            Maps a setting to its new value.
+
+        Returns
+        -------
+        A waveform of the same kind.
+        """
         return type(self)(*map(function, self.settings()))
 
     @property
@@ -44,7 +55,13 @@ class Waveform:
         return 0.0, 1.0, self
 
     def corners(self, end: float) -> np.ndarray:
-        """The times up to `end` at which the value or the slope jumps."""
+        """The times at which the value or the slope jumps.
+
+        Parameters
+        ----------
+        end
+            The end of the run, in seconds. Later times may be among the result.
+        """
         return np.zeros(0)
 
     def shortest_period(self) -> float:
@@ -63,7 +80,13 @@ class Waveform:
 
 @dataclass(frozen=True)
 class Constant(Waveform):
-    """A value that does not change."""
+    """A value that does not change.
+
+    Parameters
+    ----------
+    value
+        In volts or amperes.
+    """
 
     value: Value
     code = CONSTANT
@@ -74,7 +97,23 @@ class Constant(Waveform):
 
 @dataclass(frozen=True)
 class Pulse(Waveform):
-    """A trapezoid. With a `period` it repeats, `cycles` times or, if that is 0, for ever."""
+    """A trapezoid, which may repeat.
+
+    Parameters
+    ----------
+    initial, pulsed
+        The values between the pulses and during them.
+    delay
+        The time at which the first rise begins.
+    rise, fall
+        The durations of the two edges. 0 is a jump.
+    width
+        The time between the edges. By default the pulse never ends.
+    period
+        The time from one rise to the next, or 0 for a single pulse.
+    cycles
+        The number of periods, or 0 for no end.
+    """
 
     initial: Value
     pulsed: Value
@@ -106,7 +145,21 @@ class Pulse(Waveform):
 
 @dataclass(frozen=True)
 class Sine(Waveform):
-    """offset + amplitude exp(-damping t') sin(2 pi frequency t' + phase), t' = max(t - delay, 0), phase in degrees."""
+    """offset + amplitude exp(-damping t') sin(2 pi frequency t' + phase), with t' = max(t - delay, 0).
+
+    Parameters
+    ----------
+    offset, amplitude
+        In volts or amperes.
+    frequency
+        In Hz.
+    delay
+        The time until which the waveform keeps its first value.
+    damping
+        The rate of decay, in 1/s.
+    phase
+        In degrees.
+    """
 
     offset: Value
     amplitude: Value
@@ -129,7 +182,15 @@ class Sine(Waveform):
 
 @dataclass(frozen=True)
 class PiecewiseLinear(Waveform):
-    """Straight lines through the points (times, values), constant before the first and after the last."""
+    """Straight lines through the points (times, values), constant before the first and after the last.
+
+    Parameters
+    ----------
+    times
+        In seconds, not decreasing. A time that is given twice is a jump.
+    values
+        One for each time.
+    """
 
     times: tuple[Value, ...]
     values: tuple[Value, ...]
@@ -169,7 +230,17 @@ class PiecewiseLinear(Waveform):
 
 @dataclass(frozen=True)
 class Exponential(Waveform):
-    """An exponential rise from `rise_delay` on, and an exponential return from `fall_delay` on."""
+    """An exponential rise from `rise_delay` on, and an exponential return from `fall_delay` on.
+
+    Parameters
+    ----------
+    initial, pulsed
+        The value at the start and at the end, and the one that the rise tends to.
+    rise_delay, fall_delay
+        The times at which the rise and the return begin.
+    rise_tau, fall_tau
+        Their time constants, in seconds.
+    """
 
     initial: Value
     pulsed: Value
@@ -192,7 +263,19 @@ class Exponential(Waveform):
 
 @dataclass(frozen=True)
 class FrequencyModulated(Waveform):
-    """offset + amplitude sin(2 pi carrier t + carrier_phase + index sin(2 pi signal t + signal_phase))."""
+    """offset + amplitude sin(2 pi carrier t + carrier_phase + index sin(2 pi signal t + signal_phase)).
+
+    Parameters
+    ----------
+    offset, amplitude
+        In volts or amperes.
+    carrier, signal
+        The two frequencies, in Hz.
+    index
+        The modulation index, in radians.
+    carrier_phase, signal_phase
+        In degrees.
+    """
 
     offset: Value
     amplitude: Value

@@ -3,22 +3,45 @@
 import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
+from pymor.parallel.interface import WorkerPool
+from pymor.parameters.base import Mu
 from pymor.tools.progress import track
 from threadpoolctl import threadpool_limits
 
+from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.checks import check_count
 from pymor_mess.core.errors import ConvergenceError, InputError
 from pymor_mess.models.dae import DAEModel
 
 
-def parameter_sweep(model: DAEModel, mus: Iterable[Any], *, workers: int | None = None, pool: Any = None) -> np.ndarray:
-    """The outputs at each parameter value, with shape (values, outputs, times).
+def parameter_sweep(
+    model: DAEModel, mus: Iterable[MuLike], *, workers: int | None = None, pool: WorkerPool | None = None
+) -> np.ndarray:
+    """Simulate a model at many parameter values.
 
-    Compiled time loops release the interpreter's lock, so by default they run on threads, one for each core or
-    `workers` of them. With a pyMOR `WorkerPool` as `pool` they run there instead.
+    Parameters
+    ----------
+    model
+        A full or reduced model whose results come at fixed times.
+    mus
+        The parameter values of each run, in any form that the model takes.
+    workers
+        The number of threads. The default is one for each core: compiled time loops release the interpreter's lock.
+    pool
+        A pyMOR `WorkerPool` to run on, instead of threads.
+
+    Returns
+    -------
+    The outputs, of shape (values, outputs, times).
+
+    Raises
+    ------
+    InputError
+        If there are no values, or the runs have different numbers of times.
+    ConvergenceError
+        If a run fails. The message gives its parameter values.
     """
     mus = [model.complete(mu) for mu in mus]
     if not mus:
@@ -38,7 +61,7 @@ def parameter_sweep(model: DAEModel, mus: Iterable[Any], *, workers: int | None 
     return np.array(outputs)
 
 
-def _output(mu: Any, model: DAEModel) -> np.ndarray:
+def _output(mu: Mu, model: DAEModel) -> np.ndarray:
     try:
         return model.record(mu)['output']
     except ConvergenceError as error:

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from pymor.models.interface import Model
 
+from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.checks import abridged, check_positive
 from pymor_mess.core.errors import InputError
@@ -41,7 +42,7 @@ class Partition:
         return MultirateTimeStepper(self.nt, self.micro_steps, self.fast)
 
 
-def suggest_partition(model: Any, mu: Any = None, *, tol: float = 1e-2, span: float = 0.1) -> Partition:
+def suggest_partition(model: Model, mu: MuLike | None = None, *, tol: float = 1e-2, span: float = 0.1) -> Partition:
     """Find the fast unknowns and the step ratio from an adaptive run over the start of the transient.
 
     An unknown is slow if straight lines between macro steps follow it within `tol` of its swing. Of all such steps, the
@@ -51,6 +52,8 @@ def suggest_partition(model: Any, mu: Any = None, *, tol: float = 1e-2, span: fl
     ----------
     model
         A `DAEModel` or an `InstationaryModel`.
+    mu
+        The parameter values of the trial run. The default is the nominal ones.
     tol
         The relative error to aim for.
     span
@@ -62,7 +65,7 @@ def suggest_partition(model: Any, mu: Any = None, *, tol: float = 1e-2, span: fl
 class TrialRun:
     """How much each unknown bends over steps of each length."""
 
-    def __init__(self, model: Any, mu: Any, tol: float, span: float = 0.1) -> None:
+    def __init__(self, model: Model, mu: MuLike | None, tol: float, span: float = 0.1) -> None:
         for name, value in (('tol', tol), ('span', span)):
             if check_positive(name, value) > 1:
                 raise InputError(f'{name} must be at most 1, got {value!r}')

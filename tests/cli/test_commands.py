@@ -168,3 +168,18 @@ def test_every_demo_prints_and_plots(name, capsys):
     assert figures
     assert list(Path('plots').glob('*.png'))
     assert [Path(line.strip()) for line in written] == sorted(Path('plots').iterdir())
+
+
+@pytest.mark.parametrize(
+    ('analysis', 'what'),
+    [
+        ('.tran 1n 15m', 'values in the result'),
+        ('.tran 1n 1', 'output points'),
+        ('.tran 1m 1 0 1p', 'time steps'),
+        ('.ac lin 30meg 1 1k', 'frequencies'),
+    ],
+)
+def test_reduce_keeps_to_the_limits_of_a_netlist(analysis, what, capsys):
+    Path('line.sp').write_text(f'line\nV1 n0 0 SIN(0 1 1k) AC 1\n{LINE}\n{analysis}\n')
+    assert run('reduce line.sp --out m.rom') == 2
+    assert f'too many {what}' in capsys.readouterr().err

@@ -18,7 +18,7 @@ from pymor_mess.io.rom.checks import (
     check_values,
 )
 from pymor_mess.models.linear.affine_system import AffineSystem
-from pymor_mess.models.linear.band_limited import Iteration, TrainedModel, Training
+from pymor_mess.models.linear.band_limited import BandTraining, Iteration, TrainedModel
 from pymor_mess.models.linear.dual_estimator import DualEstimator
 from pymor_mess.models.linear.labels import Labels, check_band
 from pymor_mess.models.linear.ports import PortModel, Ports
@@ -82,7 +82,7 @@ def _labels(labels: Labels) -> None:
 
 
 @check_loaded.register
-def _training(training: Training) -> None:
+def _training(training: BandTraining) -> None:
     check_tuple('ends of the band', training.band, Real, 2)
     check_band(training.band)
     check_ranges(training.ranges)
@@ -97,7 +97,7 @@ def _training(training: Training) -> None:
 
 @check_loaded.register
 def _trained_model(model: TrainedModel) -> None:
-    check_type('the record of the reduction', model.error_estimator, Training)
+    check_type('the record of the reduction', model.error_estimator, BandTraining)
     estimated = model.error_estimator.estimator.reduced.D.shape
     check_shape("the error estimator's transfer function", estimated, (model.dim_output, model.dim_input))
 

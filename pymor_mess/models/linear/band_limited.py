@@ -39,7 +39,7 @@ class Iteration:
 
 
 @dataclass(frozen=True, eq=False)
-class Training:
+class BandTraining:
     """What a model was reduced for and how that went. It takes the place of pyMOR's `error_estimator`.
 
     `ranges` holds each scalar entry of the parameters. `tolerance` is absolute.
@@ -64,9 +64,9 @@ class Training:
 
 
 class TrainedModel:
-    """What all reduced models offer, from the `Training` that is their `error_estimator`."""
+    """What all reduced models offer, from the `BandTraining` that is their `error_estimator`."""
 
-    error_estimator: Training
+    error_estimator: BandTraining
     plain_type: type[ImmutableObject]
     dim_input: int
     dim_output: int
@@ -118,7 +118,7 @@ class ReducedTransferFunction(TrainedModel, FactorizedTransferFunction):
         self, dim_input: int, dim_output: int, K: Operator, B: Operator, C: Operator, D: Operator,
         dK: Operator | None = None, dB: Operator | None = None, dC: Operator | None = None, dD: Operator | None = None,
         parameters: Mapping[str, int] | None = None, sampling_time: float = 0, name: str | None = None,
-        *, error_estimator: Training,
+        *, error_estimator: BandTraining,
     ) -> None:  # fmt: skip
         super().__init__(dim_input, dim_output, K, B, C, D, dK, dB, dC, dD, parameters or {}, sampling_time, name)
         self.error_estimator = error_estimator

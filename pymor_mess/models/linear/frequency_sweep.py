@@ -9,7 +9,7 @@ from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.checks import check_count
 from pymor_mess.core.errors import InputError
 from pymor_mess.models.linear.affine_system import AffineSystem, LinearModel
-from pymor_mess.models.linear.band_limited import Training
+from pymor_mess.models.linear.band_limited import BandTraining
 from pymor_mess.models.linear.band_search import find_band
 from pymor_mess.models.linear.labels import Labels, check_band, check_frequencies, parameter_values
 
@@ -101,9 +101,9 @@ def transfer_matrices(
     return frequencies, matrices
 
 
-def training_of(model: LinearModel) -> Training | None:
+def training_of(model: LinearModel) -> BandTraining | None:
     training = getattr(model, 'error_estimator', None)
-    return training if isinstance(training, Training) and hasattr(model, 'band') else None
+    return training if isinstance(training, BandTraining) and hasattr(model, 'band') else None
 
 
 def _within(frequencies: np.ndarray | None, band: tuple[float, float]) -> bool:

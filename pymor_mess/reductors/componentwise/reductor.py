@@ -2,7 +2,7 @@
 in networks"."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,6 @@ from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.algorithms.output_error import output_error
-from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.checks import abridged, check_choice, check_fraction
 from pymor_mess.core.errors import AccuracyWarning, ConvergenceError, InputError
@@ -27,7 +26,7 @@ from pymor_mess.reductors.componentwise.block_projection import BlockProjector
 from pymor_mess.reductors.componentwise.carrier_projection import CarrierModes, replace_devices
 from pymor_mess.reductors.componentwise.semiconductors import choose, find_semiconductors
 from pymor_mess.reductors.training.candidate import Candidate
-from pymor_mess.reductors.training.runs import TrainingRun, checked_training_set, runs_of
+from pymor_mess.reductors.training.runs import TrainingRun, TrainingSet, checked_training_set, runs_of
 from pymor_mess.reductors.training.snapshots import run_with_every_step
 
 # Recombination hardly shows in a transient, so its interpolation may be this much coarser than the bases.
@@ -65,7 +64,7 @@ class ComponentwisePODReductor(BasicObject):
     def __init__(
         self,
         fom: Model,
-        training_set: Iterable[MuLike] | None = None,
+        training_set: TrainingSet | None = None,
         *,
         components: Mapping[str, Any] | None = None,
         products: Mapping[str, Any] | None = None,

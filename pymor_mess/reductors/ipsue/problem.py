@@ -10,7 +10,7 @@ import numpy as np
 from pymor.models.iosys import LTIModel, PHLTIModel, SecondOrderModel
 from pymor.operators.constructions import IdentityOperator, ZeroOperator
 
-from pymor_mess.core.annotations import MuLike, ParameterRanges
+from pymor_mess.core.annotations import MuLike, RangesLike
 from pymor_mess.core.errors import PymorMessWarning
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.linear import band_limited
@@ -38,9 +38,7 @@ class ParametricSystem:
     the model has a value for them.
     """
 
-    def __init__(
-        self, fom: LinearModel | DAEModel, parameter_ranges: ParameterRanges | None, mu: MuLike | None
-    ) -> None:
+    def __init__(self, fom: LinearModel | DAEModel, parameter_ranges: RangesLike | None, mu: MuLike | None) -> None:
         self.model = fom
         circuit = isinstance(fom, DAEModel)
         if circuit:
@@ -67,7 +65,7 @@ class ParametricSystem:
         """Whether the reduced model must be passive, which takes the same basis on both sides."""
         return isinstance(self.model, PHLTIModel) or self.labels.ports is not None
 
-    def reduced_model(self, left: np.ndarray, right: np.ndarray, training: band_limited.Training) -> LinearModel:
+    def reduced_model(self, left: np.ndarray, right: np.ndarray, training: band_limited.BandTraining) -> LinearModel:
         """The projection of the model on two bases. If they are one object, that must be orthonormal."""
         model = self.model
         sizes = self.system.sizes

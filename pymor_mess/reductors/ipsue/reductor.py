@@ -15,12 +15,12 @@ from pymor.vectorarrays.numpy import NumpyVectorSpace
 from sklearn.base import BaseEstimator
 
 from pymor_mess.algorithms.rbf import RBFRegressor
-from pymor_mess.core.annotations import MuLike, ParameterRanges
+from pymor_mess.core.annotations import MuLike, RangesLike
 from pymor_mess.core.checks import abridged, check_choice, check_count, check_positive
 from pymor_mess.core.errors import AccuracyWarning, InputError, PymorMessWarning
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.linear.affine_system import AffineSystem, LinearModel
-from pymor_mess.models.linear.band_limited import Iteration, Training
+from pymor_mess.models.linear.band_limited import BandTraining, Iteration
 from pymor_mess.models.linear.labels import check_band
 from pymor_mess.operators.coefficients import entry_names, parameter_of
 from pymor_mess.reductors.ipsue.domain import Domain, as_points
@@ -82,7 +82,7 @@ class IPSUEReductor(BasicObject):
         self,
         fom: LinearModel | DAEModel,
         band: tuple[float, float] | None = None,
-        parameter_ranges: ParameterRanges | None = None,
+        parameter_ranges: RangesLike | None = None,
         *,
         mu: MuLike | None = None,
         algorithm: str = 'checked',
@@ -199,7 +199,7 @@ class IPSUEReductor(BasicObject):
         self.history = tuple(greedy.history)
         self.converged = greedy.failure is None
         self.V = NumpyVectorSpace.from_numpy(right)
-        training = Training(
+        training = BandTraining(
             domain.band, domain.ranges, greedy.tolerance, self.converged, self.history, greedy.estimator, problem.labels
         )
         return problem.reduced_model(left, right, training), greedy, _warnings_of(greedy)

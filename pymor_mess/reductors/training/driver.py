@@ -27,7 +27,7 @@ from pymor_mess.reductors.training.measuring import Measurement, measure, output
 from pymor_mess.reductors.training.parameter_box import ParameterBox, ParameterRanges, ParameterValues
 from pymor_mess.reductors.training.reference import Reference, Target
 from pymor_mess.reductors.training.runs import references_of
-from pymor_mess.reductors.training.search import Goal, Search
+from pymor_mess.reductors.training.search import CandidateSearch, Goal
 from pymor_mess.reductors.training.step_control import is_adaptive
 from pymor_mess.reductors.training.trainer import Trainer
 
@@ -55,7 +55,7 @@ def reduce_transient(
     limits.check_limit('values in the result', (model.num_values or 0) * model.dim_output, limits.MAX_RESULT_VALUES)
     box = ParameterBox(model.parameters, ranges or {}, model.given_values(mu))
     aimed, accepted = _SHARES_OVER_RANGES if box.dim else _SHARES_AT_A_POINT
-    search = Search(
+    search = CandidateSearch(
         trainers=_trainers(methods, competing, model, tol),
         competing=competing,
         goal=Goal(Target(aimed * tol, aimed * timing_tol), accepted * tol),
@@ -107,7 +107,7 @@ def _trainers(methods: Sequence[type[Trainer]], competing: bool, model: DAEModel
     return trainers
 
 
-def _train_at_one_point(search: Search, model: DAEModel, box: ParameterBox) -> Training:
+def _train_at_one_point(search: CandidateSearch, model: DAEModel, box: ParameterBox) -> Training:
     runs = search.start([model.complete(box.values(np.zeros(0)))])
     choice = search.choose(runs)
     return Training(choice, runs, runs, choice.measurement.errors)
@@ -168,7 +168,7 @@ def _seconds(rom: DAEModel, mu: Mu) -> float:
     return seconds
 
 
-def _figures(search: Search, chosen: Measurement, runs: int) -> dict[str, Any]:
+def _figures(search: CandidateSearch, chosen: Measurement, runs: int) -> dict[str, Any]:
     """The counted work, in runs of the full model, and the chosen step control."""
     full_run = search.first_run.trajectory.work
     figures: dict[str, Any] = {'search_work': search.work / full_run, 'rom_work': chosen.work / runs / full_run}
@@ -178,7 +178,7 @@ def _figures(search: Search, chosen: Measurement, runs: int) -> dict[str, Any]:
     return figures
 
 
-def _notes(search: Search, result: Training, fom: DAEModel, error: float, tol: float) -> list[str]:
+def _notes(search: CandidateSearch, result: Training, fom: DAEModel, error: float, tol: float) -> list[str]:
     measurement, trainer = result.choice
     order = measurement.candidate.rom.order
     uncertainty = max(reference.uncertainty for reference in references_of(result.validation))

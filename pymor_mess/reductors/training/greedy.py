@@ -14,7 +14,7 @@ from pymor_mess.reductors.training.measuring import measure
 from pymor_mess.reductors.training.parameter_box import ParameterBox
 from pymor_mess.reductors.training.residual_estimate import ResidualEstimate, worst_points
 from pymor_mess.reductors.training.runs import TrainingRun, references_of
-from pymor_mess.reductors.training.search import Choice, Search
+from pymor_mess.reductors.training.search import CandidateSearch, Choice
 
 _BATCH = 2  # fixed, so that results do not depend on the number of workers
 _TEST_POINTS_PER_DIMENSION, _MOST_TEST_POINTS = 16, 64
@@ -41,7 +41,7 @@ class Training:
 class GreedySampler:
     """Trains the methods of a `search` over a `box` of parameter values, to the tolerance `tol`."""
 
-    def __init__(self, search: Search, box: ParameterBox, tol: float) -> None:
+    def __init__(self, search: CandidateSearch, box: ParameterBox, tol: float) -> None:
         self._search = search
         self._box = box
         self._tol = tol

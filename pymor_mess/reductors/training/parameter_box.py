@@ -1,17 +1,18 @@
 """A box of parameter ranges, in coordinates from 0 to 1."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
-from pymor.parameters.base import Mu, ParameterSpace
+from pymor.parameters.base import ParameterSpace
 
+from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 
 #: Parameter values in any form that pyMOR parses; `None` for the nominal ones.
-ParameterValues: TypeAlias = Mu | Mapping[str, Any] | Sequence[float] | float | None
+ParameterValues: TypeAlias = MuLike | None
 ParameterRanges: TypeAlias = Mapping[str, tuple[float, float]] | ParameterSpace
 
 _WIDE = 10.0  # a positive range is sampled logarithmically from this ratio on

@@ -72,7 +72,7 @@ class Simulator:
 
 
 @dataclass(eq=False)
-class Search:
+class CandidateSearch:
     """Simulates the full model, and finds reduced models for sets of its runs.
 
     Attributes

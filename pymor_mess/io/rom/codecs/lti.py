@@ -89,7 +89,7 @@ register('affine-system', AffineSystem)
 register('dual-estimator', DualEstimator)
 register('linear-labels', Labels)
 register('greedy-iteration', band_limited.Iteration)
-register('band-training', band_limited.Training)
+register('band-training', band_limited.BandTraining)
 _register_model('lti-model', band_limited.ReducedLTIModel, lti_fields)
 _register_model('port-hamiltonian-model', band_limited.ReducedPHLTIModel, lambda model: _fields(model, *'JRGPSNEQ'))
 _register_model(
