@@ -149,6 +149,7 @@ def register_device(
     def register(cls: AnyClass) -> AnyClass:
         defaults = _checked_defaults(cls, kind)
         is_optional = defaults.get('model', dataclasses.MISSING) is None
+        _KINDS.pop(cls, None)  # one that is registered again counts as the latest
         _KINDS[cls] = replace(kind, needs_model=model is not None and not is_optional)
         devices_with_letter.cache_clear()
         return cls

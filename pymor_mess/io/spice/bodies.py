@@ -16,8 +16,7 @@ from pymor_mess.io.spice.elements import Element, ElementReader, ordinary_device
 from pymor_mess.io.spice.numbers import number_or_none
 from pymor_mess.io.spice.scopes import PARAMS_MARK, Scope
 
-#: Shows that a card's words, split at blanks, are not simply its name and its nodes.
-_PUNCTUATION = re.compile(r"""[(),={}'"]| \[""")
+_PUNCTUATION = re.compile(r"""[(),={}'"]""")
 
 
 class Instance(NamedTuple):
@@ -182,4 +181,6 @@ class Body:
 
 
 def _has_punctuation(names: Iterable[str]) -> bool:
-    return _PUNCTUATION.search(' '.join(['', *names])) is not None
+    """Whether these words of cards, split at blanks, are not simply names of elements and nodes."""
+    text = ' '.join(chain([''], names))
+    return ' [' in text or _PUNCTUATION.search(text) is not None
