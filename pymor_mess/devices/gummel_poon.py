@@ -6,7 +6,9 @@ import numpy as np
 
 from pymor_mess.core.jit import jitable
 from pymor_mess.devices.junction import (
+    OFF_ITERATIONS,
     bounded_exp,
+    critical_voltage,
     depletion_charge,
     junction_current,
     limit_junction,
@@ -14,7 +16,6 @@ from pymor_mess.devices.junction import (
 )
 from pymor_mess.devices.semiconductor import SemiconductorModel, read_table, reciprocal
 from pymor_mess.devices.temperature import Warming
-from pymor_mess.devices.waiting import FIRST_MARKER, may_wait
 from pymor_mess.operators.banks import DeviceLaw
 
 #: The columns of the law's table. `size` is area times multiplier; `rb` and `rbm` are already scaled, and zero unless
@@ -26,7 +27,7 @@ TABLE = (
 )
 # The prepared table. Emission coefficients become 1 / (N Vt); gains, Early voltages, knees and VTF become reciprocals.
 _IS, _NF, _NR, _BF, _BR, _ISE, _NE, _ISC, _NC, _GMIN, _VAF, _VAR, _IKF, _IKR, _NKF, _RB, _RBM, _IRB = range(18)
-_TF, _XTF, _VTF, _ITF, _TR, _CJE, _VJE, _MJE, _CJC, _VJC, _MJC, _FC, _ONSET_E, _ONSET_C, _ON = range(18, 33)
+_TF, _XTF, _VTF, _ITF, _TR, _CJE, _VJE, _MJE, _CJC, _VJC, _MJC, _FC, _ONSET_E, _ONSET_C, _ON, _WAITING = range(18, 34)
 _FORWARD, _REVERSE, _EMITTER, _COLLECTOR, _RESISTOR, _EMITTER_CHARGE, _COLLECTOR_CHARGE = range(7)
 _LEAST_EARLY_FACTOR = 1e-2  # the base cannot be depleted beyond its width
 
@@ -133,8 +134,7 @@ def _evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.
 
 def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
     for d in range(len(v)):
-        if may_wait(safe[d, 0]):
-            safe[d, 0] *= 2
+        if p[d, _WAITING]:
             continue
         safe[d, 0] = limit_junction(v[d, 0], safe[d, 0], 1 / p[d, _NF], p[d, _ONSET_E])
         safe[d, 1] = limit_junction(v[d, 1], safe[d, 1], 1 / p[d, _NR], p[d, _ONSET_C])
@@ -142,9 +142,14 @@ def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
 
 
 def _start(p: np.ndarray) -> np.ndarray:
-    return np.outer(np.where(p[:, _ON], p[:, _ONSET_E], FIRST_MARKER), (1, 0, 0))
+    """As in SPICE, so that a circuit with several operating points gets the same one."""
+    return np.outer(p[:, _ON] * critical_voltage(p[:, _IS], 1 / p[:, _NF]), (1, 0, 0))
+
+
+def _waits(p: np.ndarray) -> np.ndarray:
+    return OFF_ITERATIONS * (1 - p[:, _ON])
 
 
 #: Terminal values: vbe, vbc, and the voltage across the base resistor. Currents: forward and reverse transport, base
 #: to emitter, base to collector, through the base resistor. Charges: base to emitter, base to collector.
-GUMMEL_POON = DeviceLaw('gummel-poon', _evaluate, _prepare, _limit, _start, sizes=(3, 7, len(TABLE), 0))
+GUMMEL_POON = DeviceLaw('gummel-poon', _evaluate, _prepare, _limit, _start, sizes=(3, 7, len(TABLE), 0), waits=_waits)

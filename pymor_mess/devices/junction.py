@@ -11,6 +11,9 @@ BOLTZMANN = 1.380649e-23
 ELEMENTARY_CHARGE = 1.602176634e-19
 ZERO_CELSIUS = 273.15
 
+#: The first iterations of the search for an operating point, in which a device that is marked OFF stays so.
+OFF_ITERATIONS = 12
+
 _LARGEST_EXPONENT = 200.0
 
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from pymor_mess.core.jit import jitable
 from pymor_mess.devices.junction import (
+    OFF_ITERATIONS,
     bounded_exp,
     depletion_charge,
     junction_current,
     limit_junction,
     onset_voltage,
 )
-from pymor_mess.devices.waiting import FIRST_MARKER, may_wait
 from pymor_mess.operators.banks import DeviceLaw
 
 
@@ -45,12 +45,14 @@ class PnJunction(NamedTuple):
 
 
 _CJ, _VJ, _M, _FC, _CJSW, _PHP, _MJSW, _FCS, _IS, _STEEPNESS, _GMIN, _ISR, _STEEPNESS_R = range(13)
-_KNEE_F, _KNEE_R, _BV, _STEEPNESS_BV, _TT, _ON, _OFF, _ONSET = range(13, 21)
+_KNEE_F, _KNEE_R, _BV, _STEEPNESS_BV, _TT, _ON, _OFF, _ONSET, _WAITING = range(13, 22)
 
 
 def pn_law(name: str, describe: Callable[[np.ndarray], PnJunction], columns: int) -> DeviceLaw:
     """The law from a junction's voltage to its current and charge, for tables of `columns` that `describe` reads."""
-    return DeviceLaw(name, _evaluate, partial(_prepare, describe), _limit, _start, sizes=(1, 2, columns, 0))
+    return DeviceLaw(
+        name, _evaluate, partial(_prepare, describe), _limit, _start, sizes=(1, 2, columns, 0), waits=_waits
+    )
 
 
 def _prepare(describe: Callable[[np.ndarray], PnJunction], table: np.ndarray) -> np.ndarray:
@@ -92,8 +94,8 @@ def _evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.
 def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
     for d in range(len(v)):
         new, old, breakdown = v[d, 0], safe[d, 0], p[d, _BV]
-        if may_wait(old):
-            new = 2 * old
+        if p[d, _WAITING]:
+            new = old
         elif -new - breakdown > p[d, _ONSET]:
             depth = limit_junction(-new - breakdown, -old - breakdown, 1 / p[d, _STEEPNESS_BV], p[d, _ONSET])
             new = -depth - breakdown if depth < -new - breakdown else new
@@ -103,4 +105,8 @@ def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
 
 
 def _start(p: np.ndarray) -> np.ndarray:
-    return p[:, _ON] * p[:, _ONSET] + p[:, _OFF] * FIRST_MARKER
+    return p[:, _ON] * p[:, _ONSET]
+
+
+def _waits(p: np.ndarray) -> np.ndarray:
+    return OFF_ITERATIONS * p[:, _OFF]

@@ -22,11 +22,12 @@ from pymor_mess.devices.program_operations import (
     binary,
     unary,
 )
-from pymor_mess.devices.waiting import FIRST_MARKER, LAST_MARKER, is_marker, may_wait
 from pymor_mess.operators.banks import BankSizes, DeviceLaw
 
 _DOMAIN_SLACK = 1e-6  # for round-off and Newton's tolerance
 _MOST_GROWTH = 20.0  # of a terminal value in one iteration
+_WAITING = -1  # the last column of the table, and no register
+_MOST_WAITING = 12  # iterations, for a terminal value to leave zero
 
 
 def _sizes(table: np.ndarray, program: np.ndarray) -> BankSizes:
@@ -44,6 +45,12 @@ def _sizes(table: np.ndarray, program: np.ndarray) -> BankSizes:
 
 
 @jitable
+def _first_result(inputs: int, p: np.ndarray) -> int:
+    """The register of the first instruction. The time takes the place of the table's last column."""
+    return inputs + p.shape[1]
+
+
+@jitable
 def _run(program: np.ndarray, v: np.ndarray, p: np.ndarray, d: int, t: float, work: np.ndarray) -> None:
     """For device d, fill a row of `work` for each register.
 
@@ -55,8 +62,8 @@ def _run(program: np.ndarray, v: np.ndarray, p: np.ndarray, d: int, t: float, wo
     for i in range(first - 1):
         work[i, 0] = v[d, i] if i < inputs else p[d, i - inputs]
         # Until the search has moved a terminal, 1 / 0 and ln 0 count as zero: huge values would drown the rest.
-        if i < inputs and is_marker(v[d, i]):
-            work[i, 0], infinity = 0.0, 0.0
+        if i < inputs and v[d, i] == 0 and p[d, _WAITING]:
+            infinity = 0.0
     for r in range(first, size):
         at = 4 * (r - first)
         operation, a, b = int(program[at]), work[int(program[at + 1]), 0], work[int(program[at + 2]), 0]
@@ -78,7 +85,7 @@ def _run(program: np.ndarray, v: np.ndarray, p: np.ndarray, d: int, t: float, wo
 
 
 def _evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.ndarray, jacobian: np.ndarray) -> None:
-    first = v.shape[1] + p.shape[1] + 1
+    first = _first_result(v.shape[1], p)
     work = np.empty((first + len(shared) // 4, 4))
     for d in range(len(v)):
         _run(*borrowed((shared, v, p, d, t, work)))
@@ -100,7 +107,7 @@ def _check(v: np.ndarray, p: np.ndarray, shared: np.ndarray, times: np.ndarray) 
 @kernel
 def _first_outside_domain(v: np.ndarray, p: np.ndarray, program: np.ndarray, times: np.ndarray) -> tuple[Any, ...]:
     """The step, the device, the operation and its argument. Only what bears on the output counts."""
-    first = v.shape[2] + p.shape[1] + 1
+    first = _first_result(v.shape[2], p)
     work = np.empty((first + len(program) // 4, 4))
     for step in range(len(times)):
         for d in range(len(p)):
@@ -114,16 +121,19 @@ def _first_outside_domain(v: np.ndarray, p: np.ndarray, program: np.ndarray, tim
 
 def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
     for d in range(len(v)):
+        all_have_moved = True
         for i in range(v.shape[1]):
-            waiting = abs(v[d, i]) <= LAST_MARKER and may_wait(safe[d, i])
             reach = _MOST_GROWTH * (abs(safe[d, i]) + 1)
-            safe[d, i] = 2 * safe[d, i] if waiting else min(max(v[d, i], -reach), reach)
+            safe[d, i] = min(max(v[d, i], -reach), reach)
+            all_have_moved &= v[d, i] != 0
+        if all_have_moved:
+            p[d, _WAITING] = 0
 
 
-def _start(p: np.ndarray) -> np.ndarray:
-    return np.full((len(p), int(p[0, -1])), FIRST_MARKER)
+def _waits(p: np.ndarray) -> np.ndarray:
+    return np.full(len(p), _MOST_WAITING)
 
 
 #: One output, computed by the program in the bank's `shared` data. Parameters: the program's, then the number of
 #: its terminals.
-PROGRAM = DeviceLaw('program', _evaluate, None, _limit, _start, check=_check, sizes=_sizes)
+PROGRAM = DeviceLaw('program', _evaluate, limit=_limit, check=_check, sizes=_sizes, waits=_waits, discontinuous=True)

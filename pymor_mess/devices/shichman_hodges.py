@@ -6,11 +6,10 @@ import numpy as np
 
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.jit import jitable
-from pymor_mess.devices.junction import ELEMENTARY_CHARGE
+from pymor_mess.devices.junction import ELEMENTARY_CHARGE, OFF_ITERATIONS
 from pymor_mess.devices.semiconductor import SemiconductorModel, read_table, reciprocal
 from pymor_mess.devices.stamping.assembler import RATE_SCALE
 from pymor_mess.devices.temperature import Warming, band_gap, thermal_voltage
-from pymor_mess.devices.waiting import FIRST_MARKER, may_wait
 from pymor_mess.operators.banks import DeviceLaw
 
 #: The parameters that follow from the process, unless they are given.
@@ -21,7 +20,7 @@ TABLE = (
     *DERIVED,
     *(f'{name}_given' for name in DERIVED),
 )
-_THRESHOLD, _GAMMA, _PHI, _ROOT_PHI, _BETA, _LAMBDA, _OXIDE, _ON = range(8)
+_THRESHOLD, _GAMMA, _PHI, _ROOT_PHI, _BETA, _LAMBDA, _OXIDE, _ON, _WAITING = range(9)
 
 _VACUUM_PERMITTIVITY = 8.8541878e-12
 OXIDE_PERMITTIVITY, _SILICON_PERMITTIVITY = 3.9 * _VACUUM_PERMITTIVITY, 11.7 * _VACUUM_PERMITTIVITY
@@ -100,8 +99,7 @@ def _evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.
 def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
     """Let the gate drive and the drain voltage grow by a factor at most."""
     for d in range(len(v)):
-        if may_wait(safe[d, 0]):
-            safe[d, 0] *= 2
+        if p[d, _WAITING]:
             continue
         old_drive, old_vds = _overdrive(safe, p, d)[0], safe[d, 1]
         drive, vds = _overdrive(v, p, d)[0], v[d, 1]
@@ -118,7 +116,11 @@ def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
 
 def _start(p: np.ndarray) -> np.ndarray:
     conducting = p[:, _THRESHOLD] + p[:, _GAMMA] * p[:, _ROOT_PHI] + 0.5
-    return np.outer(np.where(p[:, _ON], conducting, FIRST_MARKER), (1, 0, 0))
+    return np.outer(p[:, _ON] * conducting, (1, 0, 0))
+
+
+def _waits(p: np.ndarray) -> np.ndarray:
+    return OFF_ITERATIONS * (1 - p[:, _ON])
 
 
 def _evaluate_gate(
@@ -151,6 +153,6 @@ def _evaluate_gate(
 
 
 #: Terminal values: vgs, vds, vbs. One current, from drain to source.
-CHANNEL = DeviceLaw('mos1-channel', _evaluate, _prepare, _limit, _start, sizes=(3, 1, len(TABLE), 0))
+CHANNEL = DeviceLaw('mos1-channel', _evaluate, _prepare, _limit, _start, sizes=(3, 1, len(TABLE), 0), waits=_waits)
 #: Terminal values: vgs, vds, vbs and the rates of vgs, vgd, vgb. Currents: from the gate to source, drain and bulk.
 MEYER_GATE = DeviceLaw('meyer-gate', _evaluate_gate, _prepare, sizes=(6, 3, len(TABLE), 0))

@@ -22,6 +22,7 @@ from pymor_mess.core.interrupts import interruptible
 from pymor_mess.models.indicator import HierarchicalIndicator
 from pymor_mess.models.operating_point import DCSettings, settle, solve_operating_point
 from pymor_mess.models.small_signal import linearise
+from pymor_mess.models.stability import RestWatch
 from pymor_mess.models.validity import TerminalWatch, warn_outside_ranges
 from pymor_mess.solvers.scales import Unknowns
 from pymor_mess.timestepping.inputs import Sources
@@ -202,7 +203,7 @@ class DAEModel(Model):
         problem = self._problem(mu, self.end_time(mu))
         problem.output_times = self.output_times(mu)
         if self.initial_data is None:
-            problem.initial, problem.steady = solve_operating_point(problem, self.dc), self.dc.held is None
+            problem.initial = solve_operating_point(problem, self.dc)
         else:
             problem.initial = self.initial_data.as_range_array(mu.at_time(0.0))
             if self.dc.settle:
@@ -214,11 +215,17 @@ class DAEModel(Model):
         if self.time_stepper is None:
             raise InputError(f'{self.name} has no time-stepper')
         watch = TerminalWatch(self.operator, problem.mu)
+        # A model whose error was measured against a full one has no need to look for instability itself.
+        rest = RestWatch(problem) if self.trained_ranges is None and RestWatch.applies_to(problem) else None
         with interruptible(), add_task(f'Simulating {self.name}', total=1.0) as task:
             for steps in self.time_stepper.integrate(problem):
                 watch.check(steps.states, steps.times)
+                if rest is not None:
+                    rest.observe(steps)
                 task.update(steps.times[-1] / problem.end)
                 yield steps
+        if rest is not None:
+            rest.check()
 
     def outputs_of(self, states: Any, times: np.ndarray, mu: Mu) -> Any:
         """Apply the output functional to states at the given times."""
@@ -285,7 +292,7 @@ class DAEModel(Model):
 
     def _problem(self, mu: Mu, end: float) -> Problem:
         parts = self.charge, self.operator, mu, self.input_operator, self.rhs, self.unknowns
-        return Problem(0.0, end, None, *parts, compiled=self.compiled)
+        return Problem(0.0, end, None, *parts, shunt=self.dc.shunt, compiled=self.compiled)
 
     def _parse(self, mu: Any) -> dict[str, Any]:
         if mu is None:

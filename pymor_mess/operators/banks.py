@@ -1,26 +1,19 @@
-"""Banks of like devices: the nonlinear part f(S x + s) of a model, and its compiled evaluation."""
+"""Banks of like devices: the nonlinear part f(S x + s) of a model, and the laws that they follow."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
-from numba import carray, float64, void
 
 from pymor_mess.core.affine import Affine
 from pymor_mess.core.errors import InputError
-from pymor_mess.core.jit import address_of, call_address, jitable_methods, kernel, pointer_into
-
-#: Where devices are evaluated: at the given values; at values limited against the last ones; at the laws' `start`.
-EXACT, LIMITED, START = range(3)
-
-_TABLE = float64[:, ::1]
-_EVALUATE = void(_TABLE, _TABLE, float64[::1], float64, _TABLE, float64[:, :, ::1])
-_LIMIT = void(_TABLE, _TABLE, _TABLE)
+from pymor_mess.core.jit import address_of
+from pymor_mess.operators.bound_banks import EVALUATE_SIGNATURE, EXACT, LAYOUT, LIMIT_SIGNATURE, BoundBanks
 
 #: Terminal values, outputs and parameters of each device, and the entries of the shared data.
 BankSizes = tuple[int, int, int, int]
@@ -68,6 +61,13 @@ class DeviceLaw:
     setup
         `setup(p, shared)` returns the `p` and `shared` that the compiled functions get in their place, for a law that
         calls native code and so needs addresses. Each run has its own copy of both, and may write to it.
+    waits
+        Maps the table from `prepare` to the number of iterations for which each device waits when the search for an
+        operating point starts. That count becomes a last column of `p`, which falls to 0. While it is positive, `limit`
+        may hold the device back, or set it to 0, and the search does not end.
+    discontinuous
+        Whether f may jump. Newton's method may then keep a device on one side of a jump that it is within 1e-6 of, and
+        a circuit takes two steps for each output step, so that no event of that length can hide between them.
     """
 
     name: str
@@ -81,6 +81,8 @@ class DeviceLaw:
     sizes: BankSizes | Callable[[np.ndarray, np.ndarray], BankSizes] | None = None
     current_error: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None
     setup: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
+    waits: Callable[[np.ndarray], np.ndarray] | None = None
+    discontinuous: bool = False
 
     def __post_init__(self) -> None:
         known = LAWS.get(self.name)
@@ -121,7 +123,11 @@ class Bank:
     def table(self, bindings: Mapping[str, float]) -> np.ndarray:
         """The `p` of the law."""
         table = self.parameters.at(bindings)
-        return table if self.law.prepare is None else self.law.prepare(table)
+        if self.law.prepare is not None:
+            table = self.law.prepare(table)
+        if self.law.waits is not None:
+            table = np.column_stack([table, np.zeros(len(table))])
+        return table
 
     def name(self, device: int) -> str:
         return self.names[device] if self.names else self.law.name
@@ -196,26 +202,50 @@ class Devices:
 
     def bind(self, bindings: Mapping[str, float]) -> BoundBanks:
         """Fix the parameters and allocate the work arrays for one run."""
-        layout, tables, starts, shareds = [], [], [], []
-        at = np.zeros(5, int)
-        for bank in self.banks:
-            law, table = bank.law, bank.table(bindings)
-            table, shared = (table, bank.shared) if law.setup is None else law.setup(table, bank.shared)
-            shareds.append(shared)
-            code = address_of(law.evaluate, _EVALUATE), address_of(law.limit, _LIMIT) if law.limit else 0
-            layout.append((*code, len(bank), bank.inputs, bank.outputs, table.shape[1], len(shared), *at))
-            at += (*(len(bank) * n for n in (bank.inputs, bank.outputs, bank.inputs * bank.outputs)), table.size, 0)
-            at[4] += len(shared)
-            tables.append(table)
-            starts.append(np.zeros(len(bank) * bank.inputs) if law.start is None else law.start(table))
-            if len(table) != len(bank) or np.size(starts[-1]) != len(bank) * bank.inputs:
+        layout = np.zeros(len(self.banks), LAYOUT)
+        tables, shared_data, starts, waits = [], [], [], []
+        for place, bank in zip(layout, self.banks, strict=True):
+            law = bank.law
+            table = bank.table(bindings)
+            shared = bank.shared
+            if law.setup is not None:
+                table, shared = law.setup(table, shared)
+            start = np.zeros(len(bank) * bank.inputs) if law.start is None else law.start(table)
+            if len(table) != len(bank) or np.size(start) != len(bank) * bank.inputs:
                 raise InputError(f'prepare and start of the law {law.name!r} must give one row for each device')
+            tables.append(table)
+            shared_data.append(shared)
+            starts.append(start)
+            waits.append(np.broadcast_to(0 if law.waits is None else law.waits(table[:, :-1]), len(bank)))
+            place['evaluate'] = address_of(law.evaluate, EVALUATE_SIGNATURE)
+            place['limit'] = 0 if law.limit is None else address_of(law.limit, LIMIT_SIGNATURE)
+            place['may_wait'] = waits[-1].any()
+            place['discontinuous'] = law.discontinuous
+            place['count'] = len(bank)
+            place['inputs'] = bank.inputs
+            place['outputs'] = bank.outputs
+            place['width'] = table.shape[1]
+            place['shared_size'] = len(shared)
+        counts = layout['count']
+        sizes = {
+            'first_device': counts,
+            'first_input': counts * layout['inputs'],
+            'first_output': counts * layout['outputs'],
+            'first_derivative': counts * layout['inputs'] * layout['outputs'],
+            'first_parameter': counts * layout['width'],
+            'first_shared': layout['shared_size'],
+        }
+        for name, size in sizes.items():
+            layout[name] = np.cumsum(size) - size
         return BoundBanks(
-            np.array(layout, np.int64).reshape(-1, 12),
-            _flat(tables),
-            _flat(shareds),
-            _flat(starts),
-            *(np.zeros(size) for size in (at[0], at[1], at[2])),
+            layout=layout,
+            parameters=_flat(tables),
+            shared=_flat(shared_data),
+            start=_flat(starts),
+            waits=_flat(waits),
+            safe=np.zeros(sizes['first_input'].sum()),
+            f=np.zeros(sizes['first_output'].sum()),
+            jacobian=np.zeros(sizes['first_derivative'].sum()),
         )
 
     def values(self, states: np.ndarray, bindings: Mapping[str, float], times: Any = 0.0) -> np.ndarray:
@@ -231,67 +261,5 @@ class Devices:
         return np.repeat(np.arange(len(self)), np.repeat(sizes, [len(bank) for bank in self.banks]).astype(int))
 
 
-@jitable_methods
-class BoundBanks(NamedTuple):
-    """Banks at fixed parameters. `evaluate` leaves its results in `f` and `jacobian`."""
-
-    layout: np.ndarray
-    parameters: np.ndarray
-    shared: np.ndarray
-    start: np.ndarray
-    safe: np.ndarray
-    f: np.ndarray
-    jacobian: np.ndarray
-
-    def evaluate(self, v: np.ndarray, t: float, mode: int, derivatives: bool = True) -> bool:
-        """Return whether any device was linearised away from `v`, in which case f is not yet the true value.
-
-        Only lazy laws may go without `derivatives`.
-        """
-        tables = self.layout, self.parameters, self.shared, self.start
-        return _evaluate(*tables, self.safe, self.f, self.jacobian, v, t, mode, derivatives)
-
-
 def _flat(arrays: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.zeros(0), *(np.ravel(array) for array in arrays)])
-
-
-@kernel
-def _evaluate(
-    layout: np.ndarray,
-    parameters: np.ndarray,
-    shared: np.ndarray,
-    start: np.ndarray,
-    all_safe: np.ndarray,
-    all_f: np.ndarray,
-    all_jacobians: np.ndarray,
-    all_v: np.ndarray,
-    t: float,
-    mode: int,
-    derivatives: bool,
-) -> bool:
-    limited = False
-    for bank in range(len(layout)):
-        evaluate, limit, count, inputs, outputs, width, size, v_at, f_at, jacobian_at, p_at, shared_at = layout[bank]
-        v = carray(pointer_into(all_v, v_at), (count, inputs))
-        safe = carray(pointer_into(all_safe, v_at), (count, inputs))
-        p = carray(pointer_into(parameters, p_at), (count, width))
-        f = carray(pointer_into(all_f, f_at), (count, outputs))
-        if limit != 0 and mode == LIMITED:
-            call_address(limit, (v, safe, p))
-        else:
-            source = start if limit != 0 and mode == START else all_v
-            for i in range(np.uint64(v_at), np.uint64(v_at + count * inputs)):
-                all_safe[i] = source[i]
-        moved = False
-        for i in range(np.uint64(v_at), np.uint64(v_at + count * inputs)):
-            moved |= all_safe[i] != all_v[i]
-        jacobian = carray(pointer_into(all_jacobians, jacobian_at), (count * (derivatives or moved), outputs, inputs))
-        call_address(evaluate, (safe, p, shared[shared_at : shared_at + size], t, f, jacobian))
-        if moved:
-            limited = True
-            for d in range(count):
-                for o in range(outputs):
-                    for i in range(inputs):
-                        f[d, o] += jacobian[d, o, i] * (v[d, i] - safe[d, i])
-    return limited

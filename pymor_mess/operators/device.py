@@ -19,7 +19,8 @@ from pymor_mess.core.affine import Affine
 from pymor_mess.core.arrays import Matrix, dense
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import bindings_of
-from pymor_mess.operators.banks import EXACT, Devices
+from pymor_mess.operators.banks import Devices
+from pymor_mess.operators.bound_banks import EXACT
 
 
 class DeviceOperator(Operator):

@@ -6,7 +6,7 @@ from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.expressions import bindings_of
-from pymor_mess.operators.banks import EXACT
+from pymor_mess.operators.bound_banks import EXACT
 
 
 def jacobian_errors(

@@ -1,24 +1,25 @@
 """Newton's method with reuse of factorisations. On more equations than unknowns it is Gauss-Newton."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pymor_mess.core.checks import check_count, check_positive
 from pymor_mess.core.jit import jitable
-from pymor_mess.operators.banks import LIMITED
-from pymor_mess.solvers.scales import Scales, Unknowns, worst_unknown
+from pymor_mess.operators.bound_banks import LIMITED, STICKY
+from pymor_mess.solvers.equations import Equations, Vector
+from pymor_mess.solvers.fixed_pivot_lu import SAME_ALPHA
+from pymor_mess.solvers.scales import Norm, Scales, Unknowns, worst_unknown
+from pymor_mess.solvers.sparse_lu import FACTORED, STALE_PIVOTS
 
-CONVERGED, DIVERGED, SINGULAR = range(3)
+#: How a solve ends. Only compiled sparse equations can need pivots.
+CONVERGED, DIVERGED, SINGULAR, NEEDS_PIVOTS = range(4)
 
+#: `alpha` is that of the factored matrix, and `age` counts the solves since. `column` is where it was singular.
 _COUNTERS = np.dtype(
     [('alpha', float), *((name, np.int64) for name in ('age', 'column', 'iterations', 'factorisations'))], align=True
 )
-_SLOW_RATE = 0.2  # an old factorisation that contracts less than this is replaced
-_BEST_RATE = 0.02  # a step that mainly solves the linear part makes the next one's rate look too good
-_MAX_AGE = 50  # solves; bounds the damage if an old factorisation misleads without showing it
-_ROUND_OFF = 1e-6  # updates that stall below this, on a fresh Jacobian, are noise
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Newton:
 
 
 class NewtonRun(NamedTuple):
+    """The settings of `Newton` for compiled code, and what it remembers from solve to solve."""
+
     rtol: float
     max_iterations: int
     reuse: bool
@@ -59,63 +62,135 @@ class NewtonRun(NamedTuple):
 
 @jitable
 def solve_step(
-    run: NewtonRun, equations: Any, scales: Any, x: Any, t: float, alpha: float, rhs: Any, mode: int
-) -> tuple[Any, Any, int]:
+    run: NewtonRun, equations: Equations, scales: Norm, x: Vector, t: float, alpha: float, rhs: Vector, mode: int
+) -> tuple[Vector, Vector, int]:
     """Solve alpha q(x) + j(x, t) = rhs from the guess x; `mode` applies to the first evaluation of the devices.
 
     Returns the solution, the last update and a status. Written once for compiled and interpreted callers.
     """
     counters = run.counters[0]
     counters['age'] += 1
-    last_size, update = np.inf, x
+    update = x
+    last_size = np.inf
     for iteration in range(run.max_iterations):
         counters['iterations'] += 1
-        residual, limited = equations.residual(x, t, alpha, rhs, mode if iteration == 0 else LIMITED)
-        mismatch = abs(alpha - counters['alpha'])
-        if equations.linear:
-            fresh = not mismatch <= 1e-9 * alpha
-        elif iteration == 0:
-            fresh = not mismatch <= 0.2 * alpha or counters['age'] > _MAX_AGE or equations.drifted(alpha)
-        else:
-            fresh = False
-        fresh = fresh or limited or not run.reuse
+        residual, limited = equations.residual(x, t, alpha, rhs, mode)
+        last_update = update
+
+        # Try the old factorisation, unless it is known to be wrong.
+        fresh = limited or not run.reuse or (iteration == 0 and _is_outdated(run, equations, alpha))
         size = np.inf
         if not fresh:
             update = equations.solve(residual)
             size = scales.distance(update)
-            fresh = not equations.linear and size > 1e-2 * run.rtol and not size < _SLOW_RATE * last_size
+            fresh = not equations.linear and _contracts_slowly(run, size, last_size)
         if fresh:
-            counters['factorisations'] += 1
-            counters['age'], counters['alpha'], counters['column'] = 0, alpha, equations.factor(alpha)
-            if counters['column'] >= 0:
-                counters['alpha'] = np.nan
-                return x, update, SINGULAR
+            status = _factor(run, equations, alpha)
+            if status != CONVERGED:
+                return x, update, status
             update = equations.solve(residual)
             size = scales.distance(update)
         if size == np.inf:
             break
+
         x = x - update
         if equations.linear:
             return x, update, CONVERGED
-        if size > 0.1:  # the scales know the last step only
+        if _outgrows_the_scales(size):
             scales.observe(x, False)
             size = scales.distance(update)
-        # The first iteration has no rate: trust a fresh Jacobian, and hardly trust an old one.
-        rate = max(size / last_size if last_size < np.inf else 0.0 if fresh else 0.99, _BEST_RATE)
-        settled = size * rate <= run.rtol * (1 - rate) or size <= 1e-2 * run.rtol
-        if not limited and (settled or (fresh and rate > 0.5 and size < _ROUND_OFF)):
+        if not limited and _has_converged(run, size, last_size, fresh):
             return x, update, CONVERGED
+
+        stalled = fresh and not limited and _has_stalled(size, last_size)
+        if stalled and _is_undone(scales.distance(update + last_update), size):
+            mode = STICKY  # the iteration leaps to and fro across a discontinuity
+        elif mode != STICKY:
+            mode = LIMITED
         last_size = np.inf if limited else size
     counters['alpha'] = np.nan
     return x, update, DIVERGED
 
 
-def explain_failure(run: NewtonRun, status: int, scales: Any, unknowns: Unknowns | None, update: Any) -> str:
+@jitable
+def _factor(run: NewtonRun, equations: Equations, alpha: float) -> int:
+    counters = run.counters[0]
+    outcome = equations.factor(alpha)
+    counters['factorisations'] += 1
+    counters['age'] = 0
+    counters['column'] = outcome
+    if outcome == FACTORED:
+        counters['alpha'] = alpha
+        return CONVERGED
+    counters['alpha'] = np.nan
+    return NEEDS_PIVOTS if outcome == STALE_PIVOTS else SINGULAR
+
+
+@jitable
+def _is_outdated(run: NewtonRun, equations: Equations, alpha: float) -> bool:
+    """Whether the factored matrix is of no use for this solve. Without one, its alpha is NaN."""
+    counters = run.counters[0]
+    mismatch = abs(alpha - counters['alpha'])
+    if equations.linear:  # there is no second iteration to mend an error
+        return not mismatch <= SAME_ALPHA * alpha
+    step_has_changed = not mismatch <= 0.2 * alpha
+    too_old = counters['age'] > 50  # bounds the damage if an old matrix misleads without showing it
+    return step_has_changed or too_old or equations.drifted(alpha)
+
+
+@jitable
+def _contracts_slowly(run: NewtonRun, size: float, last_size: float) -> bool:
+    """Whether an update from the old matrix has gained so little that a new matrix is cheaper."""
+    return not _is_negligible(run, size) and not size < 0.2 * last_size
+
+
+@jitable
+def _is_negligible(run: NewtonRun, size: float) -> bool:
+    """Whether an update is too small to matter at any likely rate of convergence."""
+    return size <= 1e-2 * run.rtol
+
+
+@jitable
+def _outgrows_the_scales(size: float) -> bool:
+    """Whether the unknowns' sizes, which are those of the last step, no longer describe the iterate."""
+    return size > 0.1
+
+
+@jitable
+def _has_converged(run: NewtonRun, size: float, last_size: float, fresh: bool) -> bool:
+    """Whether all further updates, as a geometric series, are within the tolerance, or are mere round-off."""
+    assumed_rate = 0.0 if fresh else 0.99  # until there is one, trust a fresh Jacobian, and hardly trust an old one
+    rate = size / last_size if last_size < np.inf else assumed_rate
+    rate = max(rate, 0.02)  # an update that mainly solved the linear part makes the next one's rate look too good
+    within_tolerance = size * rate <= run.rtol * (1 - rate)
+    round_off = fresh and _has_stalled(size, last_size) and size < 1e-6
+    return within_tolerance or round_off or _is_negligible(run, size)
+
+
+@jitable
+def _has_stalled(size: float, last_size: float) -> bool:
+    return size > 0.5 * last_size
+
+
+@jitable
+def _is_undone(net_size: float, size: float) -> bool:
+    """Whether the last two updates, whose sum has `net_size`, all but cancel."""
+    return net_size < 0.1 * size
+
+
+def explain_failure(run: NewtonRun, status: int, scales: Norm, unknowns: Unknowns | None, update: Vector) -> str:
     """Say why a solve failed, and at which unknown."""
-    if status == SINGULAR:
-        column = int(run.counters[0]['column'])
-        known = unknowns is not None and unknowns.view is None and column < len(unknowns.kinds)
-        return 'the Jacobian is singular or not finite' + (f' at {unknowns.name(column)}' if unknowns and known else '')
-    known = isinstance(scales, Scales)
-    place = f'; the worst unknown is {unknowns.name(worst_unknown(scales, update))}' if unknowns and known else ''
-    return f"Newton's method did not converge{place}"
+    if status != SINGULAR:
+        return "Newton's method did not converge" + name_worst_unknown(scales, unknowns, update)
+    cause = 'the Jacobian is singular or not finite'
+    column = int(run.counters[0]['column'])
+    if unknowns is not None and unknowns.view is None and column < len(unknowns.kinds):
+        return f'{cause} at {unknowns.name(column)}'
+    return cause
+
+
+def name_worst_unknown(scales: Norm, unknowns: Unknowns | None, change: Vector) -> str:
+    """A clause that names the unknown with the largest relative `change`, or nothing if there are no names."""
+    if unknowns is None or not isinstance(scales, Scales):
+        return ''
+    return f'; the worst unknown is {unknowns.name(worst_unknown(scales, change))}'

@@ -7,22 +7,41 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from pymor.vectorarrays.interface import VectorArray
 
-from pymor_mess.core.jit import jitable_methods, kernel, magnitude_bits
+from pymor_mess.core.jit import jitable, jitable_methods, kernel, magnitude_bits
 from pymor_mess.solvers.dense_kernels import add_product
+
+#: An unknown that hardly moves counts as this many times its swing, if its `Quantity` allows that.
+_SIZE_PER_SWING = 100.0
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """A kind of unknown. One of them is measured against the largest of: its own peak so far, `share` times the peak
-    of all of its kind, and `floor`."""
+    """A kind of unknown, which sets the size against which its errors are measured.
+
+    That is the largest of its own peak so far, `share` times the peak of all of its kind, and `floor`. Under error
+    control a small signal on a large bias counts as up to `zoom` times smaller, so that its swing is resolved.
+
+    Parameters
+    ----------
+    name
+        What the unknowns are.
+    floor
+        The least size, in their unit.
+    share
+        The least size, relative to the largest unknown of this kind.
+    zoom
+        At least 1.
+    """
 
     name: str
     floor: float
     share: float = 1.0
+    zoom: float = 1.0
 
 
-VOLTAGE = Quantity('voltage', 1e-3, 0.1)
+VOLTAGE = Quantity('voltage', 1e-3, 0.1, zoom=20.0)
 #: Currents are held more loosely, since an error in one that matters shows in the voltages as well.
 CURRENT = Quantity('current', 1e-6, 20.0)
 #: The currents of voltage sources also carry the round-off of the largest terms.
@@ -56,15 +75,21 @@ class Unknowns:
     def name(self, row: int) -> str:
         return self.names[row] if len(self.names) else f'unknown {row}'
 
-    def scales(self) -> Scales:
-        """Fresh scales for one run."""
+    def scales(self, start: np.ndarray | None = None) -> Scales:
+        """Fresh scales for one run. With the state at its `start`, they zoom in on unknowns that hardly leave it."""
         kinds = np.array(self.kinds, int)
-        floors, shares = np.array([(quantity.floor, quantity.share) for quantity in self.quantities], float).T.copy()
         view = np.zeros((0, 0)) if self.view is None else np.array(self.view.T, float, order='C')
         offset = np.zeros(len(kinds)) if self.offset is None else np.array(self.offset, float)
         starts = np.flatnonzero(np.diff(kinds, prepend=-1, append=-1))
         runs = np.column_stack([starts[:-1], starts[1:], kinds[starts[:-1]]]).astype(np.uint64, order='C')
-        return Scales(view, offset, runs, shares, floors, np.zeros(len(kinds)), np.zeros(len(kinds)))
+        settings = np.array([(quantity.floor, quantity.share, quantity.zoom) for quantity in self.quantities], float)
+        floors, shares, zooms = settings.T.copy()
+        if start is None:
+            zooms[:] = 1.0
+            first = np.zeros(len(kinds))
+        else:
+            first = np.array(start, float) if self.view is None else offset + start @ view
+        return Scales(view, offset, runs, shares, floors, zooms, np.array([first, first]), np.zeros(len(kinds)))
 
 
 def physical_unknowns(system: Any) -> Unknowns:
@@ -75,19 +100,23 @@ def physical_unknowns(system: Any) -> Unknowns:
 
 @jitable_methods
 class Scales(NamedTuple):
-    """The running size of each unknown, for arrays. Each of the `runs` is a first and an end row, and their kind."""
+    """The running size of each unknown, for arrays. Each of the `runs` is a first and an end row, and their kind.
+
+    `extremes` holds the lowest and the highest value of each unknown so far, and `weights` the inverse sizes.
+    """
 
     sample: np.ndarray
     offset: np.ndarray
     runs: np.ndarray
     shares: np.ndarray
     floors: np.ndarray
-    peaks: np.ndarray
+    zooms: np.ndarray
+    extremes: np.ndarray
     weights: np.ndarray
 
     def observe(self, x: np.ndarray, remember: bool) -> None:
         """Measure against x from now on; with `remember`, also after later calls."""
-        _observe(self.sample, self.offset, self.runs, self.shares, self.floors, self.peaks, self.weights, x, remember)
+        _observe(self, x, remember)
 
     def distance(self, change: np.ndarray) -> float:
         """The largest relative entry of `change`; infinite if one is not a number."""
@@ -100,12 +129,16 @@ class VectorArrayScales:
     def __init__(self) -> None:
         self._peak = self._size = 1e-100
 
-    def observe(self, x: Any, remember: bool) -> None:
+    def observe(self, x: VectorArray, remember: bool) -> None:
         self._size = max(self._peak, x.sup_norm()[0])
         self._peak = self._size if remember else self._peak
 
-    def distance(self, change: Any) -> float:
+    def distance(self, change: VectorArray) -> float:
         return change.sup_norm()[0] / self._size if np.isfinite(change.norm()[0]) else np.inf
+
+
+#: Measures changes of the state against its size.
+Norm = Scales | VectorArrayScales
 
 
 def worst_unknown(scales: Scales, change: np.ndarray) -> int:
@@ -114,33 +147,40 @@ def worst_unknown(scales: Scales, change: np.ndarray) -> int:
 
 
 @kernel
-def _observe(
-    view: np.ndarray,
-    offset: np.ndarray,
-    runs: np.ndarray,
-    shares: np.ndarray,
-    floors: np.ndarray,
-    peaks: np.ndarray,
-    weights: np.ndarray,
-    x: np.ndarray,
-    remember: bool,
-) -> None:
+def _observe(scales: Scales, x: np.ndarray, remember: bool) -> None:
+    view, offset, runs, shares, floors, zooms, extremes, weights = scales
     if len(view):
         physical = offset.copy()
         add_product(physical, 1.0, view, x)
         x = physical
     floors = floors if remember else floors.copy()
     for run in range(len(runs)):
-        largest, kind = 0, runs[run, 2]
+        largest = 0
         for i in range(runs[run, 0], runs[run, 1]):
             largest = max(largest, magnitude_bits(x[i]))
+        kind = runs[run, 2]
         floors[kind] = max(floors[kind], shares[kind] * np.int64(largest).view(np.float64))
     for run in range(len(runs)):
         floor = floors[runs[run, 2]]
+        least_share = 1 / zooms[runs[run, 2]]
         for i in range(runs[run, 0], runs[run, 1]):
-            size = abs(x[i]) if abs(x[i]) > peaks[i] else peaks[i]
-            peaks[i] = size if remember else peaks[i]
-            weights[i] = 1 / (size if size > floor else floor)
+            low = _smaller(x[i], extremes[0, i])
+            high = _larger(x[i], extremes[1, i])
+            size = _larger(_larger(high, -low), floor)
+            zoomed = _larger(_SIZE_PER_SWING * (high - low), least_share * size)
+            weights[i] = 1 / _smaller(zoomed, size)
+            extremes[0, i] = low if remember else extremes[0, i]
+            extremes[1, i] = high if remember else extremes[1, i]
+
+
+@jitable
+def _larger(a: float, b: float) -> float:
+    return a if a > b else b  # unlike `max`, this vectorises
+
+
+@jitable
+def _smaller(a: float, b: float) -> float:
+    return a if a < b else b
 
 
 @kernel

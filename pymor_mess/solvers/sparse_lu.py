@@ -2,7 +2,7 @@
 
 import os
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sps
@@ -10,10 +10,20 @@ from pymor.core.exceptions import InversionError
 from scipy.sparse.linalg import splu
 
 from pymor_mess.core.checks import check_choice, import_extra
-from pymor_mess.solvers.substitution import Substitution
 
 # With this much work per entry of the factors, SuperLU's dense blocks beat KLU's columns.
 _SUPERNODAL_FLOPS_PER_ENTRY = 150
+
+#: How the factorisation of a step's matrix ends, unless with the number of a singular column.
+FACTORED, STALE_PIVOTS = -1, -2
+
+
+class PivotOrder(NamedTuple):
+    """A[rows][:, columns] has its pivots on the diagonal, and nothing below the diagonal blocks between `blocks`."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    blocks: np.ndarray
 
 
 class SingularMatrixError(InversionError):
@@ -44,7 +54,7 @@ class SparseLU:
         `'klu'`, `'superlu'` or `'auto'`. Defaults to the environment variable `PYMOR_MESS_SPARSE_LU`, else `'auto'`.
     """
 
-    def __init__(self, matrix: Any, backend: str | None = None) -> None:
+    def __init__(self, matrix: sps.sparray, backend: str | None = None) -> None:
         backend = backend or os.environ.get('PYMOR_MESS_SPARSE_LU', 'auto')
         check_choice('the sparse LU backend', backend, ('auto', 'klu', 'superlu'))
         self.matrix = sps.csc_array(matrix, dtype=np.result_type(matrix.dtype, float), copy=True)
@@ -53,7 +63,6 @@ class SparseLU:
         self._superlu: Any = None
         self._superlu_order: np.ndarray  # of the rows and columns that SuperLU was given
         self._symmetric_order: np.ndarray | None = None
-        self._pivot_ratio = 0.0
         if backend == 'klu' or (backend == 'auto' and _has_klu()):
             self._analyse(insist=backend == 'klu')
 
@@ -61,12 +70,8 @@ class SparseLU:
     def backend(self) -> str:
         return 'superlu' if self._klu is None else 'klu'
 
-    def factor(self, values: np.ndarray | None = None, *, repivot: bool = True) -> 'SparseLU':
-        """Factor the matrix with these values, in the order of `self.matrix.data`. Raises `SingularMatrixError`.
-
-        Without `repivot`, KLU keeps the last pivots while they look safe. That is faster, and may lose digits, so it is
-        for iterations that correct themselves.
-        """
+    def factor(self, values: np.ndarray | None = None) -> 'SparseLU':
+        """Factor the matrix with these values, in the order of `self.matrix.data`. Raises `SingularMatrixError`."""
         if values is not None:
             self.matrix.data = values.astype(self.matrix.dtype, copy=False)
         if not np.isfinite(self.matrix.data).all():
@@ -74,7 +79,7 @@ class SparseLU:
         if self._klu is None:
             self._factor_superlu()
         else:
-            self._factor_klu(repivot)
+            self._factor_klu()
         return self
 
     def solve(self, rhs: np.ndarray, transpose: bool = False) -> np.ndarray:
@@ -89,16 +94,22 @@ class SparseLU:
         rows = np.array(rhs.T, self.matrix.dtype, order='C')
         return (self._klu.tsolve_(rows) if transpose else self._klu.solve_(rows)).T if rows.size else rows.T
 
-    def unrolled(self) -> Substitution:
-        """A copy of the real factors that solves two to five times faster. Making it costs about ten solves."""
+    def pivot_order(self) -> PivotOrder:
+        """The pivots of the last factorisation."""
         if self._klu is not None:
             parts = self._klu.extract()
-            L, U, F = ((parts[f'{name}p'], parts[f'{name}i'], parts[f'{name}x']) for name in 'LUF')
-            return Substitution.of(L, U, F, parts['R'], parts['P'], parts['Q'], 1 / parts['Rs'])
-        lu, size = self._superlu, self.matrix.shape[0]
-        L, U, F = ((part.indptr, part.indices, part.data) for part in (lu.L, lu.U, sps.csc_array(lu.shape)))
-        rows, columns = (self._superlu_order[np.argsort(places)] for places in (lu.perm_r, lu.perm_c))
-        return Substitution.of(L, U, F, (0, size), rows, columns, np.ones(size))
+            return PivotOrder(parts['P'], parts['Q'], parts['R'])
+        rows = self._superlu_order[np.argsort(self._superlu.perm_r)]
+        columns = self._superlu_order[np.argsort(self._superlu.perm_c)]
+        return PivotOrder(rows, columns, np.array([0, len(rows)]))
+
+    def is_supernodal(self) -> bool:
+        """Whether the last factors are SuperLU's, and so dense that no code for sparse columns can match it."""
+        if self._klu is not None:
+            return False
+        L, U = self._superlu.L, self._superlu.U
+        flops = 2.0 * np.diff(L.indptr) @ np.bincount(U.indices, minlength=U.shape[0])
+        return bool(flops > _SUPERNODAL_FLOPS_PER_ENTRY * (L.nnz + U.nnz))
 
     def _analyse(self, insist: bool) -> None:
         nbklu = import_extra('nbklu', 'nbklu', 'The KLU backend')
@@ -108,21 +119,11 @@ class SparseLU:
         if insist or klu.symbolic.est_flops <= _SUPERNODAL_FLOPS_PER_ENTRY * entries:
             self._klu = klu
 
-    def _factor_klu(self, repivot: bool) -> None:
+    def _factor_klu(self) -> None:
         from nbklu import KLUSingularException
 
-        if self._pivot_ratio > 0 and not repivot:
-            try:
-                self._klu.refactor(self.matrix.data)
-                # Old pivots serve until one of them has become much smaller than it was when they were chosen.
-                if self._klu.rcond() > 1e-3 * self._pivot_ratio:
-                    return
-            except KLUSingularException:
-                pass
-        self._pivot_ratio = 0.0
         try:
             self._klu.factor(self.matrix.data)
-            self._pivot_ratio = self._klu.rcond()
         except KLUSingularException:
             self._klu.numeric = None  # nbklu keeps a null pointer here, and would crash on freeing it
             raise SingularMatrixError(self._klu.common.singular_col) from None

@@ -1,4 +1,4 @@
-"""Step control: where the steps end, and at which order they are taken.
+"""Step control: where the steps end.
 
 The span is cut at the sources' corners, each piece is divided into equal base steps, and a step is a base step halved
 `level` times. So steps land on every corner, few distinct matrices are factored, and a reduced model falls back into
@@ -15,18 +15,34 @@ from pymor_mess.core.checks import check_fraction, check_positive
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.jit import jitable_methods
 from pymor_mess.core.waveforms import Waveform
+from pymor_mess.timestepping.resampling import SAME_TIME
 
-FINEST_LEVEL = 32
 MAX_BASE_STEPS = 2**30
-_TICKS = 2**FINEST_LEVEL  # per base step
-_FIRST_LEVEL = 20  # the two steps after a start have no error estimate, so they are short
-_STUCK_STEPS, _DAMPING_STEPS = 200, 2000
+_FINEST_LEVEL = 32
+_TICKS = 2**_FINEST_LEVEL  # per base step
+_SHORTEST_SHARE = 5 * SAME_TIME  # of the time at which a step ends
 _STEPS_PER_PERIOD = 32  # error control cannot see an oscillation that it steps over
-_FIELDS = (
-    *('piece', 'ticks', 'level', 'order', 'points', 'smooth', 'held', 'sized', 'failures', 'rejected', 'at_limit'),
-    *('usual_level', 'stuck', 'damping', 'dampings'),
+#: A kink or a jump is located to this level. Beside a corner, its place is known.
+_ROUGH_LEVEL = 6
+#: A corner may switch devices on and off again, so a nonlinear model looks closely, as SPICE does.
+_NONLINEAR_CORNER_LEVEL = 3
+
+_STATE = np.dtype(
+    [
+        ('piece', np.int64),  # between two corners
+        ('ticks', np.int64),  # from the start of the piece
+        ('level', np.int64),
+        ('order', np.int64),
+        ('since_corner', np.int64),  # accepted steps, as are the next four
+        ('at_order', np.int64),
+        ('at_level', np.int64),
+        ('smooth_in_a_row', np.int64),
+        ('rough_in_a_row', np.int64),
+        ('rejected_in_a_row', np.int64),
+        ('rejected', np.int64),
+    ],
+    align=True,
 )
-_STATE = np.dtype([(name, np.int64) for name in _FIELDS], align=True)
 
 
 @dataclass(frozen=True)
@@ -36,12 +52,13 @@ class ErrorControl:
     Parameters
     ----------
     rtol
-        Bound on each step's local error, relative to the size of each unknown. The steps that follow a corner may
-        exceed it `corner_slack` times, since their error is made once per corner and not once per step.
+        Bound on each step's local error, relative to the size of each unknown.
+    corner_slack
+        The steps that follow a corner may exceed `rtol` this many times. That saves steps where corners are dense.
     """
 
     rtol: float = 1e-5
-    corner_slack: float = 30.0
+    corner_slack: float = 1.0
 
     def __post_init__(self) -> None:
         check_fraction('rtol', self.rtol)
@@ -52,15 +69,16 @@ class ErrorControl:
 class Plan(NamedTuple):
     """The state of the step control in one run. `rtol` is 0 for fixed steps.
 
-    In `state`, `points` counts the usable past points, `smooth` those after the last corner, `held` the steps at this
-    order, `sized` those at this size, and `failures` the rejections in a row. `stuck` counts the steps within one level
-    of `usual_level`, and `damping` those that are still to be taken at order 2.
+    A step is smooth if the polynomial through the last states predicts its end. Otherwise it is rough: some unknown
+    has a kink or a jump there, and cannot be interpolated. Steps from a corner have at least the `corner_level`.
     """
 
     corners: np.ndarray
     base_steps: np.ndarray
+    output_times: np.ndarray
     rtol: float
     corner_slack: float
+    corner_level: int
     max_order: int
     state: np.ndarray
 
@@ -70,96 +88,123 @@ class Plan(NamedTuple):
     def next_step(self) -> tuple[float, float]:
         """The end and the size of the step to try."""
         state = self.state[0]
-        piece, ticks = state['piece'], _TICKS >> state['level']
-        tick = (self.corners[piece + 1] - self.corners[piece]) / (self.base_steps[piece] * _TICKS)
-        last = state['ticks'] + ticks == self.base_steps[piece] * _TICKS
-        return self.corners[piece + 1] if last else self.corners[piece] + (state['ticks'] + ticks) * tick, ticks * tick
+        piece = state['piece']
+        start = self.corners[piece]
+        end = self.corners[piece + 1]
+        piece_ticks = self.base_steps[piece] * _TICKS
+        tick = (end - start) / piece_ticks
+        ticks = _TICKS >> state['level']
+        if state['ticks'] + ticks < piece_ticks:
+            end = start + (state['ticks'] + ticks) * tick
+        return end, ticks * tick
 
-    def reject(self, levels: int, restart: bool) -> bool:
-        """Shorten the step, or return False if it is the shortest. A `restart` also forgets the past."""
+    def is_shortest(self) -> bool:
+        """Whether the step cannot be halved."""
+        t, h = self.next_step()
+        return self.state[0]['level'] == _FINEST_LEVEL or h < 2 * _SHORTEST_SHARE * abs(t)
+
+    def is_beside_corner(self) -> bool:
+        """Whether the points that predict this step reach back to a corner."""
         state = self.state[0]
-        if state['level'] == FINEST_LEVEL:
-            state['at_limit'] += 1
+        return state['since_corner'] <= state['order']
+
+    def tolerance(self) -> float:
+        """The local error that this step may have."""
+        return self.rtol * self.corner_slack if self.is_beside_corner() else self.rtol
+
+    def has_output_until(self, end: float) -> bool:
+        """Whether an output time lies after the start of this step, and before `end`."""
+        t, h = self.next_step()
+        first = np.searchsorted(self.output_times, t - h + SAME_TIME * abs(t))
+        return bool(first < len(self.output_times) and self.output_times[first] < end)
+
+    def may_be_rough(self) -> bool:
+        """Whether this step locates a kink or a jump well enough, and no result would be interpolated across it."""
+        t, _ = self.next_step()
+        located = self.is_beside_corner() or self.state[0]['level'] >= _ROUGH_LEVEL
+        return self.is_shortest() or (located and not self.has_output_until(t - SAME_TIME * abs(t)))
+
+    def reject(self, levels: int) -> bool:
+        """Halve the step up to `levels` times. Return False if it is the shortest already."""
+        state = self.state[0]
+        if self.is_shortest():
             return False
+        for _ in range(levels):
+            if not self.is_shortest():
+                state['level'] += 1
         state['rejected'] += 1
-        state['failures'] += 1
-        state['held'] = state['sized'] = 0
-        if restart or state['failures'] > 3:
-            state['order'], state['points'], state['smooth'] = 1, 1, 0
-            levels = max(levels, 4)
-        elif state['failures'] > 1:
+        state['rejected_in_a_row'] += 1
+        state['at_order'] = state['at_level'] = 0
+        # A high order needs a smooth past, and repeated failures say that there is none.
+        if state['rejected_in_a_row'] > 3:
+            state['order'] = 1
+        elif state['rejected_in_a_row'] > 1:
             state['order'] = min(state['order'], 2)
-        state['level'] = min(state['level'] + levels, FINEST_LEVEL)
         return True
 
-    def is_stuck(self) -> bool:
-        """Whether the step has hardly changed for a long time."""
+    def retry_at_first_order(self) -> None:
+        """Try the same step by implicit Euler, which does not look back across a kink."""
         state = self.state[0]
-        return state['stuck'] > _STUCK_STEPS << 2 * state['dampings']
+        state['rejected'] += 1
+        state['order'] = 1
+        state['at_order'] = 0
 
-    def start_damping(self) -> None:
-        """Try order 2, and stay there for as long as its steps are longer. The next trial must wait longer."""
-        state = self.state[0]
-        state['damping'] = _DAMPING_STEPS
-        state['dampings'] += 1
-        state['usual_level'] = state['level']
-
-    def accept(self, order: int, error: float) -> None:
+    def accept(self, order: int, error: float, smooth: bool) -> None:
         """Move on at `order`, for which the step just taken had the relative local `error`."""
         state = self.state[0]
         _, size = self.next_step()
-        # The point before a restart may be inconsistent, or lie before a jump.
-        forget = self.rtol > 0 and state['points'] == 1 and state['smooth'] == 0
-        state['points'] += 0 if forget else 1
-        state['held'] = state['held'] + 1 if order == state['order'] else 0
-        state['order'], state['failures'] = order, 0
-        state['smooth'] += 1
-        state['sized'] += 1
-        state['stuck'] += 1
-        if state['damping'] > 0:
-            state['damping'] -= 1
-            state['stuck'] = 0
-            if state['level'] > state['usual_level'] + 1:
-                state['damping'] = 0
-            elif state['damping'] == 0 and state['level'] < state['usual_level'] - 1:
-                state['damping'] = _DAMPING_STEPS
-        elif abs(state['level'] - state['usual_level']) > 1:
-            state['usual_level'], state['stuck'] = state['level'], 0
+        state['at_order'] = state['at_order'] + 1 if order == state['order'] else 0
+        state['smooth_in_a_row'] = state['smooth_in_a_row'] + 1 if smooth else 0
+        state['rough_in_a_row'] = 0 if smooth else state['rough_in_a_row'] + 1
+        state['rejected_in_a_row'] = 0
+        state['order'] = order
+        state['at_level'] += 1
+        state['since_corner'] += 1
         state['ticks'] += _TICKS >> state['level']
+
+        doubled_error = error * 2 ** (order + 1)
+        may_double = doubled_error < 0.5 * self.rtol and state['at_level'] >= order - 1
         if state['ticks'] == self.base_steps[state['piece']] * _TICKS:
-            state['piece'] += 1
-            state['ticks'] = state['level'] = state['smooth'] = state['held'] = 0
-            state['order'] = min(order, 2)
-            while not self.finished() and state['level'] < FINEST_LEVEL and self.next_step()[1] > 1.5 * size:
-                state['level'] += 1
-        elif (
-            state['level'] > 0
-            and state['ticks'] % (2 * _TICKS >> state['level']) == 0
-            and state['sized'] >= order - 1
-            and error * 2 ** (order + 1) < 0.5 * self.rtol
-        ):
+            self.pass_corner(2 * size if may_double else size)
+            return
+        aligned = state['level'] > 0 and state['ticks'] % (2 * _TICKS >> state['level']) == 0
+        # Roughness that outlasts the memory of the formula is round-off, which shorter steps only magnify.
+        noisy = state['rough_in_a_row'] > order + 1 and state['level'] > _ROUGH_LEVEL
+        if may_double and aligned and (smooth or noisy):
             state['level'] -= 1
-            state['sized'] = 0
+            state['at_level'] = 0
+
+    def pass_corner(self, size: float) -> None:
+        """Enter the next piece with a step of about this `size`."""
+        state = self.state[0]
+        state['piece'] += 1
+        state['ticks'] = state['level'] = 0
+        state['since_corner'] = state['at_order'] = state['smooth_in_a_row'] = 0
+        state['order'] = min(state['order'], 2)
+        while not self.finished() and not self.is_shortest():
+            if state['level'] >= self.corner_level and self.next_step()[1] <= 1.5 * size:
+                break
+            state['level'] += 1
 
 
 def make_plan(
-    start: float,
-    end: float,
+    span: tuple[float, float],
     steps: int,
     order: int,
     control: ErrorControl | None,
     waveforms: Sequence[Waveform],
-    steady: bool,
+    output_times: np.ndarray | None,
+    linear: bool,
 ) -> Plan:
-    """Plan `steps` equal steps, or under `control` at least as many."""
+    """Plan `steps` equal steps over the `span`, or under `control` at least as many. The start counts as a corner."""
+    start, end = span
     state = np.zeros(1, _STATE)
-    state['order'] = state['points'] = 1
+    state['order'] = 1
+    output_times = np.zeros(0) if output_times is None else np.array(output_times, float)
     if control is None:
-        return Plan(np.array([start, end], float), np.array([steps], np.int64), 0.0, 1.0, order, state)
-    inner = np.unique(np.concatenate([[start], *(waveform.corners(end) for waveform in waveforms)]))
-    resolution = 1e-13 * max(abs(start), abs(end))
-    inner = inner[(inner >= start) & (inner < end - resolution)]
-    corners = np.append(inner[np.diff(inner, prepend=-np.inf) > resolution], end)
+        return Plan(np.array(span, float), np.array([steps], np.int64), output_times, 0.0, 1.0, 0, order, state)
+
+    corners = _corners(start, end, waveforms)
     longest = (end - start) / steps
     period = min((waveform.shortest_period() for waveform in waveforms), default=np.inf)
     while longest > period / _STEPS_PER_PERIOD:
@@ -167,8 +212,36 @@ def make_plan(
     if end - start > MAX_BASE_STEPS * longest:
         raise InputError(f'steps of {longest:g} s up to {end:g} s are more than the limit of {MAX_BASE_STEPS}')
     base_steps = np.maximum(np.ceil(np.diff(corners) / longest - 1e-6), 1).astype(np.int64)
-    if steady:
-        state['order'], state['points'] = min(order, 2), 3
-    else:
-        state['level'] = _FIRST_LEVEL
-    return Plan(corners, base_steps, float(control.rtol), float(control.corner_slack), order, state)
+    corner_level = 0 if linear else _NONLINEAR_CORNER_LEVEL
+    state['level'] = corner_level
+    return Plan(
+        corners, base_steps, output_times, float(control.rtol), float(control.corner_slack), corner_level, order, state
+    )
+
+
+def plan_leap(plan: Plan, levels: int) -> tuple[float, float]:
+    """Move the plan on by about 2**levels of its shortest steps, and let it start afresh there.
+
+    Returns the times at which that leap starts and ends.
+    """
+    state = plan.state[0]
+    t, h = plan.next_step()
+    start = t - h
+    ticks_left = plan.base_steps[state['piece']] * _TICKS - state['ticks']
+    state['level'] = max(state['level'] - levels, 0)
+    ticks = _TICKS >> state['level']
+    # Steps are aligned, so the leap is the last step of its level that it can stand in for.
+    state['ticks'] += min(ticks, ticks_left - 1)
+    state['ticks'] -= state['ticks'] % ticks
+    end, _ = plan.next_step()
+    plan.accept(1, np.inf, False)
+    state['since_corner'] = state['at_order'] = 0
+    return start, end
+
+
+def _corners(start: float, end: float, waveforms: Sequence[Waveform]) -> np.ndarray:
+    """The start, the waveforms' corners and the end. Those that round-off cannot tell apart count as one."""
+    corners = np.unique(np.concatenate([[start], *(waveform.corners(end) for waveform in waveforms)]))
+    resolution = 2 * _SHORTEST_SHARE * max(abs(start), abs(end))
+    corners = corners[(corners >= start) & (corners < end - resolution)]
+    return np.append(corners[np.diff(corners, prepend=-np.inf) > resolution], end)

@@ -1,10 +1,12 @@
 """The last few states and charges of a multistep method."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from pymor.vectorarrays.interface import VectorArray, VectorSpace
 
 from pymor_mess.core.jit import jitable_methods, kernel
+from pymor_mess.solvers.equations import Vector
 
 _CACHED_ENTRIES = 1024
 
@@ -21,60 +23,74 @@ class ArraySlots(NamedTuple):
     def combine(self, weights: np.ndarray) -> np.ndarray:
         return _combine(self.rows, weights)
 
-    def as_array(self, space: Any, count: int) -> Any:
+    def as_array(self, space: VectorSpace, count: int) -> VectorArray:
         return space.make_array(self.rows[:count].T)
 
 
 class VectorArraySlots:
     """Like `ArraySlots`, for VectorArrays of any backend."""
 
-    def __init__(self, like: Any, count: int) -> None:
+    def __init__(self, like: VectorArray, count: int) -> None:
         self._vectors = [like] * count
 
-    def store(self, slot: int, x: Any) -> None:
+    def store(self, slot: int, x: VectorArray) -> None:
         self._vectors[slot] = x
 
-    def combine(self, weights: np.ndarray) -> Any:
+    def combine(self, weights: np.ndarray) -> VectorArray:
         total = self._vectors[0].zeros()
         for slot in np.flatnonzero(weights):
             total.axpy(weights[slot], self._vectors[slot])
         return total
 
-    def as_array(self, space: Any, count: int) -> Any:
+    def as_array(self, space: VectorSpace, count: int) -> VectorArray:
         array = space.empty(reserve=count)
         for vector in self._vectors[:count]:
             array.append(vector)
         return array
 
 
-def make_slots(like: Any, count: int) -> Any:
-    return ArraySlots(np.empty((count, len(like)))) if isinstance(like, np.ndarray) else VectorArraySlots(like, count)
+Slots = ArraySlots | VectorArraySlots
+
+
+def make_slots(like: Vector, count: int) -> Slots:
+    """Room for `count` vectors of the kind of `like`."""
+    if isinstance(like, np.ndarray):
+        return ArraySlots(np.empty((count, len(like))))
+    return VectorArraySlots(like, count)
 
 
 @jitable_methods
 class History(NamedTuple):
-    """A ring of past points. `ages[slot]` is the time from that point to the newest one, whose slot is `newest[0]`."""
+    """A ring of past points, each with its state and with the change of charge in the step that led to it.
 
-    states: Any
-    charges: Any
+    `ages[slot]` is the time from that point to the newest one, whose slot is `newest[0]`.
+    """
+
+    states: Slots
+    charge_changes: Slots
     ages: np.ndarray
     newest: np.ndarray
 
-    def push(self, step: float, x: Any, q: Any) -> None:
+    def push(self, step: float, x: Vector, charge_change: Vector) -> None:
         slot = _age(self.ages, self.newest, step)
         self.states.store(slot, x)
-        self.charges.store(slot, q)
+        self.charge_changes.store(slot, charge_change)
 
-    def extrapolation(self, step: float, points: int) -> tuple[np.ndarray, np.ndarray]:
-        """Weights by slot for the value and the slope, `step` ahead, of the polynomial through the last `points`."""
-        return _extrapolation(self.ages, self.newest[0], step, points)
+    def extrapolate_state(self, step: float, degree: int) -> Vector:
+        """The polynomial of this `degree` through the last states, `step` ahead."""
+        return self.states.combine(_lagrange_weights(self.ages, self.newest[0], step, degree, 1.0, 0.0))
+
+    def extrapolate_charge(self, step: float, degree: int, value_factor: float, slope_factor: float) -> Vector:
+        """The same for the charges less the newest one, as a combination of the polynomial's value and its slope."""
+        weights = _lagrange_weights(self.ages, self.newest[0], step, degree, value_factor, slope_factor)
+        return self.charge_changes.combine(_weights_of_changes(weights, self.newest[0], degree))
 
 
-def steady_history(x: Any, q: Any, step: float, length: int) -> History:
-    """The history of a state that has not changed over `length` steps."""
-    history = History(make_slots(x, length), make_slots(q, length), np.zeros(length), np.zeros(1, np.int64))
+def steady_history(x: Vector, no_charge: Vector, step: float, length: int) -> History:
+    """The history of a state x that has not changed over `length` steps. `no_charge` is a charge of zero."""
+    history = History(make_slots(x, length), make_slots(no_charge, length), np.zeros(length), np.zeros(1, np.int64))
     for _ in range(length):
-        history.push(step, x, q)
+        history.push(step, x, no_charge)
     return history
 
 
@@ -109,17 +125,30 @@ def _age(ages: np.ndarray, newest: np.ndarray, step: float) -> int:
 
 
 @kernel
-def _extrapolation(ages: np.ndarray, newest: int, step: float, points: int) -> tuple[np.ndarray, np.ndarray]:
-    values, slopes = np.zeros(len(ages)), np.zeros(len(ages))
+def _lagrange_weights(
+    ages: np.ndarray, newest: int, step: float, degree: int, value_factor: float, slope_factor: float
+) -> np.ndarray:
+    """By slot, the weights of the last degree + 1 points in a combination of the value and the slope, `step` ahead."""
+    weights = np.zeros(len(ages))
     inverse_sum = 0.0
-    for i in range(newest - points + 1, newest + 1):  # negative slots wrap around the ring
+    for i in range(newest - degree, newest + 1):  # negative slots wrap around the ring
         inverse_sum += 1 / (step + ages[i])
-    for i in range(newest - points + 1, newest + 1):
+    for i in range(newest - degree, newest + 1):
         above = below = 1.0
-        for j in range(newest - points + 1, newest + 1):
+        for j in range(newest - degree, newest + 1):
             if j != i:
                 above *= step + ages[j]
                 below *= ages[j] - ages[i]
-        values[i] = above / below
-        slopes[i] = values[i] * (inverse_sum - 1 / (step + ages[i]))
-    return values, slopes
+        weights[i] = above / below * (value_factor + slope_factor * (inverse_sum - 1 / (step + ages[i])))
+    return weights
+
+
+@kernel
+def _weights_of_changes(weights: np.ndarray, newest: int, degree: int) -> np.ndarray:
+    """A past charge, less the newest one, is minus the sum of the changes since."""
+    of_changes = np.zeros(len(weights))
+    total = 0.0
+    for i in range(newest - degree, newest):
+        total -= weights[i]
+        of_changes[i + 1] = total
+    return of_changes

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pymor.analyticalproblems.functions import Function
+from pymor.parameters.base import Mu
 
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
-from pymor_mess.core.expressions import evaluate
-from pymor_mess.core.waveform_table import tabulate
+from pymor_mess.core.expressions import Value, evaluate
+from pymor_mess.core.waveform_table import WaveformTable, tabulate
 from pymor_mess.core.waveforms import Constant, Waveform
 
 
@@ -40,7 +41,7 @@ class Sources:
         return Sources(self.names, tuple(new))
 
     def bind(self, bindings: Mapping[str, float]) -> WaveformInput:
-        def number(value: Any) -> float:
+        def number(value: Value) -> float:
             return evaluate(value, bindings)
 
         return WaveformInput(tuple(w.map(number) if w.symbols else w for w in self.waveforms))
@@ -59,26 +60,30 @@ class WaveformInput(Function):
     def __str__(self) -> str:
         return abridged(self.waveforms, 3)
 
-    def evaluate(self, x: Any, mu: Any = None) -> np.ndarray:
+    def evaluate(self, x: ArrayLike, mu: Mu | None = None) -> np.ndarray:
         times = np.atleast_1d(np.asarray(x, float))[..., 0]
         return np.array([self.table.values_at(t) for t in times.ravel()]).reshape(times.shape + self.shape_range)
 
 
 @dataclass(frozen=True)
 class _FunctionInput:
-    function: Any
+    function: Function
 
     def values_at(self, t: float) -> np.ndarray:
         return np.array(self.function(np.array([t])), float)
 
 
-def waveforms_of(mu: Any) -> tuple[Waveform, ...]:
+#: Its `values_at(t)` gives the inputs u(t).
+Input = WaveformTable | _FunctionInput
+
+
+def waveforms_of(mu: Mu) -> tuple[Waveform, ...]:
     """The waveforms behind `mu`'s input, as far as they are known."""
     return getattr(mu.time_dependent_values.get('input'), 'waveforms', ())
 
 
-def input_of(mu: Any) -> Any:
-    """An object whose `values_at(t)` gives `mu`'s input; a `WaveformTable` if compiled code can evaluate it."""
+def input_of(mu: Mu) -> Input:
+    """`mu`'s input, as a `WaveformTable` if compiled code can evaluate it."""
     function = mu.time_dependent_values.get('input')
     if function is None:
         return tabulate([Constant(value) for value in mu.get('input', ())])

@@ -5,18 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pymor.algorithms.timestepping import TimeStepper
 from pymor.core.base import abstractmethod
 from pymor.operators.constructions import IdentityOperator, VectorOperator
+from pymor.operators.interface import Operator
 from pymor.parameters.base import Mu
 from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
-from pymor_mess.solvers.equations import Equations, make_equations
-from pymor_mess.solvers.scales import Unknowns, VectorArrayScales
+from pymor_mess.solvers.equations import Equations, Vector, make_equations
+from pymor_mess.solvers.scales import Norm, Unknowns, VectorArrayScales
 from pymor_mess.timestepping.resampling import Resampler
 
 
@@ -24,20 +25,21 @@ from pymor_mess.timestepping.resampling import Resampler
 class Problem:
     """An initial value problem at fixed parameters: d/dt charge(x) + operator(x, t) = input_operator u(t) + rhs(t).
 
-    The input u is part of `mu`. `steady` says that the state was `initial` before the start too, as at an operating
-    point. Results are wanted at the `output_times`, if given. Steppers add their counts to `statistics`.
+    The input u is part of `mu`. `shunt` is one siemens from each node to ground, which helps to solve where Newton's
+    method alone fails. Results are wanted at the `output_times`, if given, and only there is interpolation sure to be
+    accurate. Steppers keep their counts in `statistics`.
     """
 
     start: float
     end: float
-    initial: Any
-    charge: Any
-    operator: Any
-    mu: Any
-    input_operator: Any = None
-    rhs: Any = None
+    initial: VectorArray
+    charge: Operator
+    operator: Operator
+    mu: Mu
+    input_operator: Operator | None = None
+    rhs: Operator | None = None
     unknowns: Unknowns | None = None
-    steady: bool = False
+    shunt: Operator | None = None
     compiled: bool = True
     output_times: np.ndarray | None = None
     statistics: dict[str, int] = field(default_factory=dict)
@@ -46,11 +48,12 @@ class Problem:
     def equations(self) -> Equations:
         return make_equations(self.charge, self.operator, self.input_operator, self.rhs, self.mu, self.compiled)
 
-    def scales(self) -> Any:
+    def scales(self, start: Vector | None = None) -> Norm:
+        """Fresh scales; see `Unknowns.scales`."""
         space = self.operator.source
         if not isinstance(space, NumpyVectorSpace):
             return VectorArrayScales()
-        return (self.unknowns or Unknowns.uniform(space.dim)).scales()
+        return (self.unknowns or Unknowns.uniform(space.dim)).scales(start)
 
 
 class Steps(NamedTuple):
@@ -58,7 +61,7 @@ class Steps(NamedTuple):
     state and the ones before it."""
 
     times: np.ndarray
-    states: Any
+    states: VectorArray
     degrees: np.ndarray
 
 
@@ -74,13 +77,28 @@ class DAETimeStepper(TimeStepper):
         self,
         initial_time: float,
         end_time: float,
-        initial_data: Any,
-        operator: Any,
-        rhs: Any = None,
-        mass: Any = None,
-        mu: Any = None,
+        initial_data: VectorArray,
+        operator: Operator,
+        rhs: Operator | VectorArray | None = None,
+        mass: Operator | None = None,
+        mu: Mu | None = None,
         num_values: int | None = None,
-    ) -> Iterator[tuple[Any, float]]:
+    ) -> Iterator[tuple[VectorArray, float]]:
+        """Yield the solution of d/dt mass(x) + operator(x, t) = rhs(t) with its times, as pyMOR's time-steppers do.
+
+        Parameters
+        ----------
+        initial_time, end_time
+            The span of the run.
+        initial_data
+            x at the start.
+        operator, rhs, mass
+            The parts of the equation. The default mass is the identity.
+        mu
+            Their parameter values.
+        num_values
+            The number of equally spaced times. The default is every accepted step.
+        """
         rhs = VectorOperator(rhs) if isinstance(rhs, VectorArray) else rhs
         mass = IdentityOperator(operator.source) if mass is None else mass
         problem = Problem(initial_time, end_time, initial_data, mass, operator, Mu() if mu is None else mu, rhs=rhs)

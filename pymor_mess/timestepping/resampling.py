@@ -1,14 +1,15 @@
 """Values at given times, from a stream of accepted steps."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sps
+from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.core.jit import kernel
 
 MAX_DEGREE = 5
+#: Times that agree to this share differ by round-off alone.
+SAME_TIME = 1e-14
 
 
 class Resampler:
@@ -16,17 +17,19 @@ class Resampler:
 
     def __init__(self, times: np.ndarray | None) -> None:
         self._grid = times
-        self._slack = 0.0 if times is None else 1e-14 * abs(times).max(initial=0)
         self._done = 0
-        self._earlier_times, self._earlier_values = np.zeros(0), None
+        self._earlier_times = np.zeros(0)
+        self._earlier_values: VectorArray | None = None
 
-    def feed(self, times: np.ndarray, values: Any, degrees: np.ndarray) -> tuple[np.ndarray, Any]:
+    def feed(self, times: np.ndarray, values: VectorArray, degrees: np.ndarray) -> tuple[np.ndarray, VectorArray]:
         """Return the times of the grid that this block reaches, and the values there as a VectorArray."""
         if self._grid is None:
             return times, values
-        wanted = self._grid[self._done : np.searchsorted(self._grid, times[-1] + self._slack, side='right')]
+        reached = times[-1] + SAME_TIME * abs(times[-1])
+        wanted = self._grid[self._done : np.searchsorted(self._grid, reached, side='right')]
+        slack = SAME_TIME * abs(wanted)
         self._done += len(wanted)
-        on_grid = len(wanted) == len(times) and abs(wanted - times).max() <= self._slack
+        on_grid = len(wanted) == len(times) and (abs(wanted - times) <= slack).all()
         known = np.concatenate([self._earlier_times, times])
         # Only the end of a block on the grid is needed, by the next block.
         joined = values[-MAX_DEGREE:].copy() if on_grid else values
@@ -36,7 +39,7 @@ class Resampler:
         self._earlier_times, self._earlier_values = known[-MAX_DEGREE:], joined[-MAX_DEGREE:].copy()
         if on_grid:
             return wanted, values
-        step = np.minimum(np.searchsorted(times, wanted - self._slack), len(times) - 1)
+        step = np.minimum(np.searchsorted(times, wanted - slack), len(times) - 1)
         weights, columns = _lagrange_weights(known, step + len(known) - len(times), degrees[step], wanted)
         starts = np.arange(0, weights.size + 1, MAX_DEGREE + 1)
         matrix = sps.csr_array((weights.ravel(), columns.ravel(), starts), (len(wanted), len(known)))

@@ -10,7 +10,7 @@ from pymor_mess.demos.rectifier_network import deck
 from truth import true_error
 
 import pymor_mess as pm
-from pymor_mess.solvers.dense_equations import DenseEquations
+from pymor_mess.solvers.device_equations import is_dense
 
 from support import DATA, needs_ngspice
 
@@ -48,7 +48,7 @@ def test_ten_thousand_cells_become_at_most_15_slow_states_in_both_forms():
         reduced = rom.compute(solution=True, output=True)
         assert rom.order - len(reductor.fast) <= 15
         assert len(rom.operator.devices) < 100
-        assert isinstance(rom.problem().equations, DenseEquations)
+        assert is_dense(rom.problem().equations)
         assert abs(reduced['output'] - full['output'])[U4].max() < 1e-4
         assert (reductor.reconstruct(reduced['solution']) - full['solution']).sup_norm().max() < 0.05
         assert_meets_reference(reduced['output'])

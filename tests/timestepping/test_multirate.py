@@ -156,7 +156,7 @@ def test_micro_steps_do_not_grow_with_the_slow_part():
         equations, _, link = split_devices(problem, fast, slow_rows, compiled=False)
         read = np.unique(link.slow_matrix.tocoo().col[link.slow_matrix.data != 0])
         assert {problem.unknowns.name(i) for i in read} == {'r(wire)', f't(wire#{cells})'}
-        sizes.append((equations.factors.shape, len(equations.banks.f), len(link.banks.f)))
+        sizes.append((equations.step_jacobian.factors.shape, len(equations.banks.f), len(link.banks.f)))
     assert sizes == [((5, 5), 3, 1)] * 2
 
 

@@ -18,7 +18,8 @@ DEFAULT_INTERVALS = 1000
 _FEWEST_STEPS = 200
 #: Error control sees all that happens in a linear circuit, so its steps may be longer than a fine output step.
 _MOST_LINEAR_STEPS = 2048
-_FALLBACK_STEPS = 2**20  # where the output step asks for more steps than a result may have rows
+_MOST_STEPS = 2 * limits.MAX_POINTS  # that the output step can ask for
+_FALLBACK_STEPS = 2**20
 _ROUNDING = 1e-6  # of a step
 
 
@@ -67,13 +68,14 @@ class TimeGrid(NamedTuple):
         ends_on_a_row = intervals - last < _ROUNDING
         return last - first + 1, (first / intervals, 1.0 if ends_on_a_row else last / intervals)
 
-    def least_steps(self, linear: bool) -> int:
+    def least_steps(self, linear: bool, discontinuous: bool) -> int:
         """The end time over the longest time step, which is the output step, halved if that is very coarse.
 
         A device can switch on and off again between two steps, and leave no trace for error control. So, as in SPICE,
-        only a `linear` circuit takes longer steps than that, or one whose run would otherwise not end.
+        only a `linear` circuit takes longer steps than that, or one whose run would otherwise not end. A pulse
+        from a `discontinuous` law may fit exactly between two steps of its own length, so there they are halved.
         """
-        steps = self._count(self.step)
+        steps = self._count(self.step / 2 if discontinuous else self.step)
         while steps < _FEWEST_STEPS:
             steps *= 2
         while linear and steps > _MOST_LINEAR_STEPS:
@@ -81,8 +83,8 @@ class TimeGrid(NamedTuple):
         if self.max_step > 0:
             asked = self._count(self.max_step)
             limits.check_limit('time steps', asked, limits.MAX_STEPS)
-            return max(steps, asked) if steps <= limits.MAX_POINTS else asked
-        if steps > limits.MAX_POINTS:
+            return max(steps, asked) if steps <= _MOST_STEPS else asked
+        if steps > _MOST_STEPS:
             message = (
                 f'the step of .tran would take {steps:.3g} time steps, so they may be as long as '
                 f'{self.stop / _FALLBACK_STEPS:.3g} s, and a shorter event may be missed: give .tran a longest step'

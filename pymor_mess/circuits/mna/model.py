@@ -24,6 +24,7 @@ from pymor_mess.core.expressions import Expression, Value, evaluate, substitute,
 from pymor_mess.devices.stamping.assembler import Assembler
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.operating_point import DCSettings
+from pymor_mess.operators.banks import Devices
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.solvers.scales import VOLTAGE, Unknowns
 from pymor_mess.timestepping.bdf import BDFTimeStepper
@@ -63,7 +64,7 @@ def build_model(
     charge, current = mna.operators()
     input_operator, sources = shared_inputs(*mna.sources(), inputs)
     unknowns = mna.unknowns()
-    time_settings = _time_settings(transient, time_stepper, points, mna, nominal, linear=not len(current.devices))
+    time_settings = _time_settings(transient, time_stepper, points, mna, nominal, current.devices)
 
     given, guessed = (_by_unknown(v, circuit) for v in (circuit.initial_voltages, circuit.guessed_voltages))
     runs = transient is not None and not dc
@@ -178,7 +179,7 @@ def _time_settings(
     points: int | None,
     mna: Assembler,
     nominal: Mapping[str, float],
-    linear: bool,
+    devices: Devices,
 ) -> dict[str, Any]:
     """The arguments of `DAEModel` that say how long a run lasts, how it steps and when its results come."""
     if points is not None:
@@ -194,4 +195,6 @@ def _time_settings(
         return settings | {'time_stepper': BDFTimeStepper(DEFAULT_INTERVALS, 5, ErrorControl())}
     intervals = settings['num_values'] - 1
     limits.check_limit('output points in .tran (lengthen its step, or ask for fewer)', intervals, limits.MAX_POINTS)
-    return settings | {'time_stepper': BDFTimeStepper(grid.least_steps(linear), 5, ErrorControl())}
+    discontinuous = any(bank.law.discontinuous for bank in devices.banks)
+    steps = grid.least_steps(not len(devices), discontinuous)
+    return settings | {'time_stepper': BDFTimeStepper(steps, 5, ErrorControl())}

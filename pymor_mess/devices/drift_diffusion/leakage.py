@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sps
 
 from pymor_mess.core.affine import Affine
-from pymor_mess.operators.banks import EXACT, Bank, DeviceLaw, Devices
+from pymor_mess.operators.banks import Bank, DeviceLaw, Devices
+from pymor_mess.operators.bound_banks import EXACT
 
 # In thermal voltages: the reverse biases at which the current is sampled. Up to the first, the error grows linearly.
 _SAMPLED_BIASES = np.arange(2.0, 17.0, 2.0)

@@ -144,8 +144,8 @@ def _device_operator(operator: DeviceOperator) -> None:
 
 @check_loaded.register
 def _quantity(quantity: Quantity) -> None:
-    check_tuple('scales of a kind of unknown', (quantity.floor, quantity.share), Real)
-    if not (quantity.floor > 0 and quantity.share >= 0):
+    check_tuple('scales of a kind of unknown', (quantity.floor, quantity.share, quantity.zoom), Real)
+    if not (quantity.floor > 0 and quantity.share >= 0 and quantity.zoom >= 1):
         raise InputError(f'the scales of the kind {quantity.name!r} must be positive')
 
 

@@ -14,7 +14,7 @@ from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.checks import check_choice
 from pymor_mess.core.errors import InputError
 from pymor_mess.models.dae import DAEModel
-from pymor_mess.operators.banks import EXACT
+from pymor_mess.operators.bound_banks import EXACT
 from pymor_mess.reductors.projection.operator_projector import Trial
 from pymor_mess.reductors.projection.reductor import ProjectionReductor
 from pymor_mess.reductors.training.runs import TrainingSet, is_rate

@@ -8,12 +8,16 @@ import scipy.sparse as sps
 from pymor_mess.core.arrays import Matrix, dense
 from pymor_mess.core.expressions import bindings_of
 from pymor_mess.core.jit import jitable_methods, kernel
-from pymor_mess.operators.banks import EXACT, BoundBanks, Devices
+from pymor_mess.operators.banks import Devices
+from pymor_mess.operators.bound_banks import EXACT, BoundBanks
 from pymor_mess.operators.device import DeviceOperator
-from pymor_mess.solvers.dense_equations import DenseEquations
+from pymor_mess.solvers.device_equations import DeviceEquations
 from pymor_mess.solvers.equations import Equations, make_equations
 from pymor_mess.timestepping.interface import Problem
 from pymor_mess.timestepping.multirate.partition import coupling_devices, devices_feeding
+
+#: The multirate loops are compiled for dense matrices only, and up to this size that pays.
+COMPILED_UNKNOWNS = 100
 
 
 @jitable_methods
@@ -100,8 +104,9 @@ def split_devices(
     own = Devices(devices.banks, devices.gather[:, fast], devices.offset.astype(float))
     own_charge, own_current = (_fast_block(operator, fast, own, entries) for operator in (charge, current))
     inputs = problem.input_operator and DeviceOperator(problem.input_operator.matrix.map(lambda term: term[fast]))
-    equations = make_equations(own_charge, own_current, inputs, None, problem.mu)
-    terminals = equations.gather_offset if isinstance(equations, DenseEquations) else own.offset
+    equations = make_equations(own_charge, own_current, inputs, None, problem.mu, dense_unknowns=COMPILED_UNKNOWNS)
+    assert isinstance(equations, DeviceEquations)
+    terminals = equations.gather_offset
 
     seen = [
         slow_columns(rows) for rows in (devices.gather, *(op.matrix.at(bindings)[fast] for op in (current, charge)))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymor_mess.core.jit import borrowed, jitable, jitable_methods, kernel
-from pymor_mess.operators.banks import EXACT, LIMITED
+from pymor_mess.operators.bound_banks import EXACT, LIMITED
 from pymor_mess.solvers.equations import Equations
 from pymor_mess.solvers.newton import CONVERGED, NewtonRun, solve_step
 from pymor_mess.solvers.scales import Scales

@@ -12,7 +12,7 @@ from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.errors import PerformanceWarning
-from pymor_mess.operators.banks import EXACT
+from pymor_mess.operators.bound_banks import EXACT
 from pymor_mess.operators.restriction import restrict
 from pymor_mess.solvers.equations import Equations
 from pymor_mess.solvers.operator_equations import OperatorEquations, unwrap

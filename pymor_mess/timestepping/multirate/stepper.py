@@ -12,14 +12,15 @@ from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.checks import check_choice, check_count
 from pymor_mess.core.errors import AccuracyWarning, ConvergenceError, InputError
 from pymor_mess.core.waveform_table import WaveformTable
-from pymor_mess.operators.banks import EXACT
-from pymor_mess.solvers.dense_equations import DenseEquations
+from pymor_mess.operators.bound_banks import EXACT
+from pymor_mess.solvers.device_equations import is_dense
+from pymor_mess.solvers.equations import make_equations
 from pymor_mess.solvers.newton import CONVERGED, SINGULAR, Newton, explain_failure
 from pymor_mess.solvers.operator_equations import OperatorEquations
 from pymor_mess.solvers.scales import Unknowns
 from pymor_mess.timestepping.inputs import input_of, waveforms_of
 from pymor_mess.timestepping.interface import DAETimeStepper, Problem, Steps
-from pymor_mess.timestepping.multirate.devices import split_devices
+from pymor_mess.timestepping.multirate.devices import COMPILED_UNKNOWNS, split_devices
 from pymor_mess.timestepping.multirate.loop import (
     CompiledMicroSteps,
     Grid,
@@ -150,7 +151,8 @@ class _Run:
         self._grid = grid
         averaged = stepper.scheme == 'averaged'
         newton = stepper.solver or Newton()
-        equations: Any = problem.equations
+        operators = problem.charge, problem.operator, problem.input_operator, problem.rhs
+        equations: Any = make_equations(*operators, problem.mu, problem.compiled, COMPILED_UNKNOWNS)
         inputs = input_of(problem.mu)
         structure = structure_of(problem)
         fast = fast_unknowns(stepper.fast, problem, structure)
@@ -160,14 +162,14 @@ class _Run:
         averaged_rows[fast] = False
 
         tabulated = isinstance(inputs, WaveformTable)
-        compiled = tabulated and isinstance(equations, DenseEquations)
+        compiled = tabulated and is_dense(equations)
         if isinstance(equations, OperatorEquations):
             equations = ArrayEquations(problem)
             parts: Any = (PlainFastPart(problem, fast, averaged_rows, inputs),) * 3
         else:
             parts = split_devices(problem, fast, averaged_rows, compiled)
         fast_equations, slow_values, self._link = parts
-        dense = tabulated and isinstance(fast_equations, DenseEquations)
+        dense = tabulated and is_dense(fast_equations)
         self._loop = advance_compiled if compiled and dense else advance
 
         x = np.array(as_columns(problem.initial)[:, 0], float)
