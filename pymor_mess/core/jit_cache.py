@@ -34,7 +34,7 @@ def with_cache(decorator: Callable[[bool], Callable[..., Any]], function: Callab
 def _digest(module: str) -> str:
     """Of the source of `module`, and of those that it imports from this package or from other compiled code."""
     source = _source(module)
-    digest = hashlib.sha256(source)
+    digest = hashlib.sha256(module.encode() + source)  # cached code imports its module by this name
     for name in map(bytes.decode, _IMPORT.findall(source)):
         if name.startswith(f'{_PACKAGE}.'):
             digest.update(_digest(name).encode())
