@@ -7,9 +7,9 @@ BIN = $(VENV)/bin
 demo: $(VENV)/installed
 	$(BIN)/pymor-mess demo clamped-mesh --out demo-output
 
-# One process first compiles the time loop, so that the test processes do not all do it.
+# The dense and the sparse time loop are first compiled side by side, so that the test processes do not all do it.
 test: $(VENV)/installed
-	$(BIN)/python -c "from pymor_mess import examples; examples.clamped_mesh(2).output()"
+	for k in 2 8; do $(BIN)/python -c "from pymor_mess import examples; examples.clamped_mesh($$k).output()" & done; wait
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 lint: $(VENV)/installed

@@ -27,6 +27,8 @@ MODELS = """.model dp d is=1e-14
 .model mt nmos vto=0.7 kp=1e-4 lambda=0.02 tox=20n cgso=0.3n cgdo=0.3n cbd=20f cbs=20f"""
 #: Each output is compared on its swing, but on no less than this.
 LEAST_SWING = 1e-3
+# At the tightest, ngspice's step often becomes too small at a jump.
+_NGSPICE_OPTIONS = 'reltol=1e-7 chgtol=1e-18 trtol=1', 'reltol=1e-6 chgtol=1e-16', 'reltol=1e-5', 'reltol=1e-4'
 
 
 class RandomCircuit:
@@ -225,10 +227,9 @@ class Comparison(NamedTuple):
 def reference(circuit, fineness):
     """ngspice at tight tolerances, with steps of at most the `.tran` step over `fineness`; `None` if it fails."""
     analysis = f'.tran {circuit.step / fineness:g} {circuit.stop:.10g} 0 {circuit.step / fineness:g}'
-    for reltol in (1e-7, 1e-6):
+    for options in _NGSPICE_OPTIONS:
         try:
-            options = f'reltol={reltol} vntol=1e-8 abstol=1e-12 chgtol=1e-18 trtol=1 method=gear'
-            vectors = run_ngspice(circuit.deck(), analysis, options)
+            vectors = run_ngspice(circuit.deck(), analysis, f'{options} vntol=1e-8 method=gear')
         except (subprocess.SubprocessError, ValueError, OSError):
             continue
         if len(vectors['time']) and vectors['time'][-1] > circuit.stop * (1 - 1e-6):

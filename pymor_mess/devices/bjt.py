@@ -13,13 +13,13 @@ from pymor_mess.devices.cards.element import ElementCard
 from pymor_mess.devices.cards.model import ModelCard
 from pymor_mess.devices.cards.parameters import TNOM_ALIASES
 from pymor_mess.devices.device import Device
-from pymor_mess.devices.gummel_poon import GUMMEL_POON, TABLE, Ranges
+from pymor_mess.devices.gummel_poon import GUMMEL_POON, TABLE, BipolarRanges
 from pymor_mess.devices.pn_law import PnJunction, pn_law
 from pymor_mess.devices.registry import register_device
 from pymor_mess.devices.semiconductor import Columns, Semiconductor, read_table
 from pymor_mess.devices.stamping.assembler import Assembler, Pair
 from pymor_mess.devices.stamping.groups import GROUND, Group, check_values, is_nonzero, scaled
-from pymor_mess.devices.temperature import Warming
+from pymor_mess.devices.temperature import TemperatureScaling
 from pymor_mess.solvers.scales import CURRENT
 
 _BRACKETED_SUBSTRATE = re.compile(r'^((?:\S+\s+){3})\[(\S+)\]')  # PSpice's way to mark the fourth node
@@ -29,7 +29,7 @@ _SUBSTRATE_TABLE = 'temp', 'tnom', 'gmin', 'count', 'size', 'cjs', 'vjs', 'mjs',
 
 
 @dataclass(frozen=True, kw_only=True)
-class BJTModel(Ranges):
+class BJTModel(BipolarRanges):
     """The parameters of a `.model ... NPN` card, or with a `polarity` of -1 of a PNP card; `is_` is IS.
 
     A `vaf`, `var`, `ikf`, `ikr`, `irb` or `vtf` of zero is infinite. `rbm` defaults to `rb`. The substrate junction
@@ -208,19 +208,21 @@ def _delayed(group: Group, mna: Assembler, delays: np.ndarray, path: Pair) -> Pa
 
 
 def _describe_outer_base(table: np.ndarray) -> PnJunction:
-    c = read_table(table, _OUTER_BASE_TABLE, Ranges)
-    return PnJunction(*Warming(c.tnom, c.temp).depletion(c.cjc * (1 - c.xcjc) * c.size, c.vjc, c.mjc), c.mjc, c.fc)
+    c = read_table(table, _OUTER_BASE_TABLE, BipolarRanges)
+    return PnJunction(
+        *TemperatureScaling(c.tnom, c.temp).depletion(c.cjc * (1 - c.xcjc) * c.size, c.vjc, c.mjc), c.mjc, c.fc
+    )
 
 
 def _describe_substrate(table: np.ndarray) -> PnJunction:
-    c = read_table(table, _SUBSTRATE_TABLE, Ranges)
-    warming = Warming(c.tnom, c.temp)
+    c = read_table(table, _SUBSTRATE_TABLE, BipolarRanges)
+    scaling = TemperatureScaling(c.tnom, c.temp)
     return PnJunction(
-        *warming.depletion(c.cjs * c.size, c.vjs, c.mjs),
+        *scaling.depletion(c.cjs * c.size, c.vjs, c.mjs),
         grading=c.mjs,
         fc=0.0,
-        saturation=c.iss * c.size * warming.saturation(c.eg, c.xti),
-        steepness=1 / (c.ns * warming.thermal_voltage),
+        saturation=c.iss * c.size * scaling.saturation(c.eg, c.xti),
+        steepness=1 / (c.ns * scaling.thermal_voltage),
         gmin=c.gmin * c.count,
     )
 

@@ -16,7 +16,7 @@ from pymor_mess.devices.registry import register_device
 from pymor_mess.devices.semiconductor import Columns, Semiconductor, SemiconductorModel, read_table, reciprocal
 from pymor_mess.devices.stamping.assembler import Assembler
 from pymor_mess.devices.stamping.groups import Group, check_values, is_nonzero, scaled
-from pymor_mess.devices.temperature import Warming, thermal_voltage
+from pymor_mess.devices.temperature import TemperatureScaling, thermal_voltage
 from pymor_mess.operators.banks import DeviceLaw
 
 _MOST_GRADING = 0.9
@@ -176,29 +176,29 @@ def _raised_saturation(group: Group, mna: Assembler, currents: np.ndarray) -> np
 
 def _describe(table: np.ndarray) -> PnJunction:
     c = read_table(table, _TABLE, DiodeModel)
-    warming = Warming(c.tnom, c.temp)
-    thermal, grading = warming.thermal_voltage, np.minimum(c.m * warming.polynomial(c.tm1, c.tm2), _MOST_GRADING)
-    saturation = (c.is_ * c.size + c.jsw * c.perimeter) * warming.saturation(c.eg, c.xti, c.n)
-    onset = _breakdown_onset(c.bv - c.tcv * warming.rise, c.ibv * c.count / saturation, thermal, c.nbv * thermal)
-    capacitance, potential = warming.depletion(c.cjo * c.size, c.vj, grading)
+    scaling = TemperatureScaling(c.tnom, c.temp)
+    thermal, grading = scaling.thermal_voltage, np.minimum(c.m * scaling.polynomial(c.tm1, c.tm2), _MOST_GRADING)
+    saturation = (c.is_ * c.size + c.jsw * c.perimeter) * scaling.saturation(c.eg, c.xti, c.n)
+    onset = _breakdown_onset(c.bv - c.tcv * scaling.rise, c.ibv * c.count / saturation, thermal, c.nbv * thermal)
+    capacitance, potential = scaling.depletion(c.cjo * c.size, c.vj, grading)
     return PnJunction(
         capacitance,
         potential / np.maximum(c.fc * potential, 1),
         grading,
         c.fc,
-        *warming.depletion(c.cjsw * c.perimeter, c.php, c.mjsw),
+        *scaling.depletion(c.cjsw * c.perimeter, c.php, c.mjsw),
         c.mjsw,
         c.fcs,
         saturation=saturation,
         steepness=1 / (c.n * thermal),
         gmin=c.gmin,
-        recombination=c.isr * c.size * warming.saturation(c.eg, c.xti, c.nr),
+        recombination=c.isr * c.size * scaling.saturation(c.eg, c.xti, c.nr),
         recombination_steepness=1 / (c.nr * thermal),
         forward_knee=reciprocal(c.ikf * c.size),
         reverse_knee=reciprocal(c.ikr * c.size),
         breakdown=np.where(c.bv == 0, np.inf, onset),
         breakdown_steepness=1 / (c.nbv * thermal),
-        transit_time=c.tt * warming.polynomial(c.ttt1, c.ttt2),
+        transit_time=c.tt * scaling.polynomial(c.ttt1, c.ttt2),
         starts_on=1 - c.off,
         held_off=c.off,
     )

@@ -15,7 +15,7 @@ from pymor_mess.devices.junction import (
     onset_voltage,
 )
 from pymor_mess.devices.semiconductor import SemiconductorModel, read_table, reciprocal
-from pymor_mess.devices.temperature import Warming
+from pymor_mess.devices.temperature import TemperatureScaling
 from pymor_mess.operators.banks import DeviceLaw
 
 #: The columns of the law's table. `size` is area times multiplier; `rb` and `rbm` are already scaled, and zero unless
@@ -32,26 +32,26 @@ _FORWARD, _REVERSE, _EMITTER, _COLLECTOR, _RESISTOR, _EMITTER_CHARGE, _COLLECTOR
 _LEAST_EARLY_FACTOR = 1e-2  # the base cannot be depleted beyond its width
 
 
-class Ranges(SemiconductorModel):
+class BipolarRanges(SemiconductorModel):
     positive = 'is_ nf nr bf br ne nc ns nkf vje vjc vjs size'
     not_negative = 'ise isc iss ikf ikr rb rbm irb rc re tf xtf itf ptf tr cje cjc cjs xcjc'
     below_one = 'fc'
 
 
 def _prepare(table: np.ndarray) -> np.ndarray:
-    c = read_table(table, TABLE, Ranges)
-    warming = Warming(c.tnom, c.temp)
-    thermal, gain = warming.thermal_voltage, warming.ratio**c.xtb
-    saturation = c.is_ * c.size * warming.saturation(c.eg, c.xti)
+    c = read_table(table, TABLE, BipolarRanges)
+    scaling = TemperatureScaling(c.tnom, c.temp)
+    thermal, gain = scaling.thermal_voltage, scaling.ratio**c.xtb
+    saturation = c.is_ * c.size * scaling.saturation(c.eg, c.xti)
     return np.column_stack(
         [
             *(saturation, 1 / (c.nf * thermal), 1 / (c.nr * thermal), 1 / (c.bf * gain), 1 / (c.br * gain)),
-            *(c.ise * c.size * warming.saturation(c.eg, c.xti, c.ne) / gain, 1 / (c.ne * thermal)),
-            *(c.isc * c.size * warming.saturation(c.eg, c.xti, c.nc) / gain, 1 / (c.nc * thermal)),
+            *(c.ise * c.size * scaling.saturation(c.eg, c.xti, c.ne) / gain, 1 / (c.ne * thermal)),
+            *(c.isc * c.size * scaling.saturation(c.eg, c.xti, c.nc) / gain, 1 / (c.nc * thermal)),
             *(c.gmin * c.count, *map(reciprocal, (c.vaf, c.var, c.ikf * c.size, c.ikr * c.size)), c.nkf),
             *(c.rb, c.rbm, reciprocal(c.irb * c.size), c.tf, c.xtf, reciprocal(1.44 * c.vtf), c.itf * c.size, c.tr),
-            *(*warming.depletion(c.cje * c.size, c.vje, c.mje), c.mje),
-            *(*warming.depletion(c.cjc * c.xcjc * c.size, c.vjc, c.mjc), c.mjc, c.fc),
+            *(*scaling.depletion(c.cje * c.size, c.vje, c.mje), c.mje),
+            *(*scaling.depletion(c.cjc * c.xcjc * c.size, c.vjc, c.mjc), c.mjc, c.fc),
             *(onset_voltage(saturation, c.nf * thermal), onset_voltage(saturation, c.nr * thermal), 1 - c.off),
         ]
     )

@@ -12,17 +12,17 @@ from pymor_mess.devices.cards.parameters import TNOM_ALIASES
 from pymor_mess.devices.pn_law import PnJunction, pn_law
 from pymor_mess.devices.registry import register_device
 from pymor_mess.devices.semiconductor import Columns, Semiconductor, read_table
-from pymor_mess.devices.shichman_hodges import CHANNEL, DERIVED, MEYER_GATE, OXIDE_PERMITTIVITY, TABLE, Ranges
+from pymor_mess.devices.shichman_hodges import CHANNEL, DERIVED, MEYER_GATE, OXIDE_PERMITTIVITY, TABLE, MosfetRanges
 from pymor_mess.devices.stamping.assembler import Assembler
 from pymor_mess.devices.stamping.groups import Group, check_values, is_nonzero, scaled
-from pymor_mess.devices.temperature import Warming, band_gap, thermal_voltage
+from pymor_mess.devices.temperature import TemperatureScaling, band_gap, thermal_voltage
 
 _STRAY_SHARE = 1e-3  # of the gate oxide's capacitance
 _JUNCTION_TABLE = 'temp', 'tnom', 'gmin', 'saturation', 'bottom', 'side', 'pb', 'mj', 'mjsw', 'fc'
 
 
 @dataclass(frozen=True, kw_only=True)
-class MOSFETModel(Ranges):
+class MOSFETModel(MosfetRanges):
     """The parameters of a level-1 `.model ... NMOS` card, or with a `polarity` of -1 of a PMOS card.
 
     `is_` is IS and `lambda_` is LAMBDA. What is `None` follows from the process or the geometry, as in SPICE. Without
@@ -152,14 +152,14 @@ def _add_strays(
 
 
 def _describe_junction(table: np.ndarray) -> PnJunction:
-    c = read_table(table, _JUNCTION_TABLE, Ranges)
-    warming = Warming(c.tnom, c.temp)
-    new, old = (band_gap(kelvin) / thermal_voltage(kelvin) for kelvin in (warming.actual, warming.nominal))
+    c = read_table(table, _JUNCTION_TABLE, MosfetRanges)
+    scaling = TemperatureScaling(c.tnom, c.temp)
+    new, old = (band_gap(kelvin) / thermal_voltage(kelvin) for kelvin in (scaling.actual, scaling.nominal))
     return PnJunction(
-        *(*warming.depletion(c.bottom, c.pb, c.mj), c.mj, c.fc),
-        *(*warming.depletion(c.side, c.pb, c.mjsw), c.mjsw, c.fc),
+        *(*scaling.depletion(c.bottom, c.pb, c.mj), c.mj, c.fc),
+        *(*scaling.depletion(c.side, c.pb, c.mjsw), c.mjsw, c.fc),
         saturation=c.saturation * np.exp(old - new),
-        steepness=1 / warming.thermal_voltage,
+        steepness=1 / scaling.thermal_voltage,
         gmin=c.gmin,
     )
 

@@ -142,8 +142,8 @@ class Passive(Device):
         values = mna.values(group, cls.quantity, defaults[0])
         if (modelled | group.given('tc1') | group.given('tc2')).any():
             tc1, tc2 = mna.values(group, 'tc1', defaults[1]), mna.values(group, 'tc2', defaults[2])
-            warming = mna.temperatures(group) - nominal
-            values = scaled(values, 1 + scaled(warming, tc1 + scaled(warming, tc2)))
+            scaling = mna.temperatures(group) - nominal
+            values = scaled(values, 1 + scaled(scaling, tc1 + scaled(scaling, tc2)))
         count = mna.multipliers(group)
         values = scaled(values, mna.values(group, 'scale'))
         values = scaled(values, count if cls.quantity == 'capacitance' else 1 / count)

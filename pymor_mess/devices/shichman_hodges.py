@@ -9,7 +9,7 @@ from pymor_mess.core.jit import jitable
 from pymor_mess.devices.junction import ELEMENTARY_CHARGE, OFF_ITERATIONS
 from pymor_mess.devices.semiconductor import SemiconductorModel, read_table, reciprocal
 from pymor_mess.devices.stamping.assembler import RATE_SCALE
-from pymor_mess.devices.temperature import Warming, band_gap, thermal_voltage
+from pymor_mess.devices.temperature import TemperatureScaling, band_gap, thermal_voltage
 from pymor_mess.operators.banks import DeviceLaw
 
 #: The parameters that follow from the process, unless they are given.
@@ -29,20 +29,20 @@ _ALUMINIUM_BARRIER, _SILICON_BARRIER = 3.2, 3.25  # volts, to the oxide's conduc
 _LEAST_SATURATION_VOLTAGE = 0.025  # keeps Meyer's capacitances continuous where drain and source change roles
 
 
-class Ranges(SemiconductorModel):
+class MosfetRanges(SemiconductorModel):
     positive = 'phi pb width length'
     not_negative = 'kp tox uo nsub rd rs rsh is_ js cbd cbs cj cjsw'
     below_one = 'fc'
 
 
 def _prepare(table: np.ndarray) -> np.ndarray:
-    c = read_table(table, TABLE, Ranges)
-    warming, oxide = Warming(c.tnom, c.temp), OXIDE_PERMITTIVITY * reciprocal(c.tox)
-    doped, gap = (c.tox != 0) & (c.nsub != 0), band_gap(warming.nominal)
+    c = read_table(table, TABLE, MosfetRanges)
+    scaling, oxide = TemperatureScaling(c.tnom, c.temp), OXIDE_PERMITTIVITY * reciprocal(c.tox)
+    doped, gap = (c.tox != 0) & (c.nsub != 0), band_gap(scaling.nominal)
     if (c.nsub[doped] <= _INTRINSIC_DENSITY).any():
         raise InputError(f'NSUB of a MOSFET must exceed the intrinsic density, got {c.nsub[doped].min():g}')
     kp = np.where((c.tox != 0) & (c.kp_given == 0), 1e-4 * c.uo * oxide, c.kp)
-    inversion = 2 * thermal_voltage(warming.nominal) * np.log(np.maximum(c.nsub / _INTRINSIC_DENSITY, 1))
+    inversion = 2 * thermal_voltage(scaling.nominal) * np.log(np.maximum(c.nsub / _INTRINSIC_DENSITY, 1))
     phi = np.where(doped & (c.phi_given == 0), np.maximum(inversion, 0.1), c.phi)
     body = np.sqrt(2e6 * _SILICON_PERMITTIVITY * ELEMENTARY_CHARGE * c.nsub) * reciprocal(oxide)
     gamma = np.where(doped & (c.gamma_given == 0), body, c.gamma)
@@ -55,11 +55,11 @@ def _prepare(table: np.ndarray) -> np.ndarray:
         doped & (c.vto_given == 0), c.polarity * flat_band + phi, c.polarity * c.vto - gamma * phi**0.5
     )
 
-    warm_phi = warming.potential(phi)
+    warm_phi = scaling.potential(phi)
     if (warm_phi <= 0).any():
         raise InputError(f'PHI of a MOSFET falls below zero at {c.temp[warm_phi <= 0][0]:g} degrees Celsius')
-    threshold += (c.polarity * (gap - band_gap(warming.actual)) + warm_phi - phi) / 2
-    beta = kp * warming.ratio**-1.5 * c.width / c.length
+    threshold += (c.polarity * (gap - band_gap(scaling.actual)) + warm_phi - phi) / 2
+    beta = kp * scaling.ratio**-1.5 * c.width / c.length
     columns = threshold, gamma, warm_phi, warm_phi**0.5, beta, c.lambda_, oxide * c.width * c.length, 1 - c.off
     return np.column_stack(columns)
 

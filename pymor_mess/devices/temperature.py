@@ -22,7 +22,7 @@ def band_gap(kelvin: Floats) -> np.ndarray:
     return 1.16 - 7.02e-4 * kelvin**2 / (kelvin + 1108)
 
 
-class Warming:
+class TemperatureScaling:
     """The step from the temperature at which parameters were measured to that of the device, both in Celsius."""
 
     def __init__(self, nominal: np.ndarray, actual: np.ndarray) -> None:

@@ -144,10 +144,10 @@ def _rise(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.ndar
 
 def _heat(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.ndarray, jacobian: np.ndarray) -> None:
     for d in range(len(v)):
-        warming, square = v[d, 0], v[d, 1]
-        resistance = p[d, 0] + warming * (p[d, 1] + p[d, 2] * warming)
+        scaling, square = v[d, 0], v[d, 1]
+        resistance = p[d, 0] + scaling * (p[d, 1] + p[d, 2] * scaling)
         f[d, 0] = square * resistance
-        jacobian[d, 0, 0], jacobian[d, 0, 1] = square * (p[d, 1] + 2 * p[d, 2] * warming), resistance
+        jacobian[d, 0, 0], jacobian[d, 0, 1] = square * (p[d, 1] + 2 * p[d, 2] * scaling), resistance
 
 
 #: Terminals: voltage, rise of the resistance. Outputs: the current, its square. Parameter: the resistance at ambient.

@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pymor.analyticalproblems.functions import Function
+from pymor.core.base import ImmutableObject
 from pymor.models.interface import Model
 from pymor.operators.constructions import IdentityOperator, VectorOperator, ZeroOperator
+from pymor.operators.interface import Operator
 from pymor.parameters.base import Mu, Parameters
 from pymor.tools.progress import add_task
 from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
+from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.checks import abridged, check_count, check_positive
 from pymor_mess.core.errors import ExtrapolationWarning, InputError
 from pymor_mess.core.expressions import Value, bindings_of, evaluate, symbols_of
 from pymor_mess.core.interrupts import interruptible
+from pymor_mess.core.waveforms import Waveform
 from pymor_mess.models.indicator import HierarchicalIndicator
 from pymor_mess.models.operating_point import DCSettings, settle, solve_operating_point
 from pymor_mess.models.small_signal import linearise
@@ -28,6 +34,8 @@ from pymor_mess.solvers.scales import Unknowns
 from pymor_mess.timestepping.inputs import Sources
 from pymor_mess.timestepping.interface import DAETimeStepper, Problem, Steps
 from pymor_mess.timestepping.resampling import Resampler
+
+InputLike: TypeAlias = Mapping[str, Waveform | float] | Function | str | ArrayLike | None
 
 _TRANSIENT_QUANTITIES = frozenset({'solution', 'output', 'times', 'statistics'})
 _WHOLE_RUN = (0.0, 1.0)
@@ -53,6 +61,8 @@ class DAEModel(Model):
         F, as in pyMOR's `InstationaryModel`.
     initial_data
         x(0), as a VectorArray or a vector-like operator. The default is the DC operating point, found with `dc`.
+    dc
+        Aids and constraints for the operating point, as a circuit's `.ic` and `.nodeset` give them.
     time_stepper
         A `BDFTimeStepper`, or any other `DAETimeStepper`.
     num_values
@@ -79,41 +89,47 @@ class DAEModel(Model):
     def __init__(
         self,
         T: Value | None,
-        operator: Any,
-        charge: Any = None,
-        input_operator: Any = None,
+        operator: Operator,
+        charge: Operator | None = None,
+        input_operator: Operator | None = None,
         sources: Sources | None = None,
-        rhs: Any = None,
-        initial_data: Any = None,
+        rhs: Operator | VectorArray | None = None,
+        initial_data: Operator | VectorArray | None = None,
         dc: DCSettings | None = None,
         time_stepper: DAETimeStepper | None = None,
         num_values: int | None = None,
-        output_functional: Any = None,
+        output_functional: Operator | None = None,
         output_names: Sequence[str] = (),
         unknowns: Unknowns | None = None,
         nominal: Mapping[str, Any] | None = None,
         trained_ranges: Mapping[str, tuple[float, float]] | None = None,
         compiled: bool = True,
         circuit: Any = None,
-        products: Any = None,
-        error_estimator: Any = None,
-        visualizer: Any = None,
+        products: Mapping[str, Operator] | None = None,
+        error_estimator: ImmutableObject | None = None,
+        visualizer: ImmutableObject | None = None,
         name: str | None = None,
         output_span: tuple[float, float] = _WHOLE_RUN,
     ) -> None:
-        self.T, self.operator, self.input_operator, self.sources = T, operator, input_operator, sources
+        self.T = T
+        self.operator = operator
         self.charge = IdentityOperator(operator.source) if charge is None else charge
-        self.rhs, self.initial_data = (
-            VectorOperator(vector) if isinstance(vector, VectorArray) else vector for vector in (rhs, initial_data)
-        )
+        self.input_operator = input_operator
+        self.sources = sources
+        self.rhs = _as_operator(rhs)
+        self.initial_data = _as_operator(initial_data)
+        self.dc = dc or DCSettings()
+        self.time_stepper = time_stepper
+        self.num_values = None if num_values is None else check_count('num_values', num_values, 2)
+        self.output_span = _checked_span(output_span)
         self.output_functional = output_functional or ZeroOperator(NumpyVectorSpace(0), operator.source)
         self.dim_output = self.output_functional.range.dim
         self.output_names = tuple(output_names) or tuple(f'y{i}' for i in range(self.dim_output))
-        self.dc, self.time_stepper, self.unknowns = dc or DCSettings(), time_stepper, unknowns
-        self.num_values = None if num_values is None else check_count('num_values', num_values, 2)
-        self.output_span = _checked_span(output_span)
-        self.nominal, self.trained_ranges = dict(nominal or {}), trained_ranges
-        self.compiled, self.circuit = compiled, circuit
+        self.unknowns = unknowns
+        self.nominal = dict(nominal or {})
+        self.trained_ranges = trained_ranges
+        self.compiled = compiled
+        self.circuit = circuit
         self.solution_space = operator.source
         self.linear = operator.linear and self.charge.linear and self.output_functional.linear
         self._check_shapes()
@@ -147,36 +163,87 @@ class DAEModel(Model):
     def computable_quantities(self) -> set[str]:
         return {*_TRANSIENT_QUANTITIES, 'solution_error_estimate', 'output_error_estimate'}
 
-    def compute(self, data: Any = None, *, mu: Any = None, input: Any = None, **quantities: Any) -> Any:
-        """As in pyMOR. `mu` may leave out parameters with a nominal value; `input` may map sources to waveforms."""
+    def compute(
+        self,
+        data: dict[str, Any] | None = None,
+        *,
+        mu: MuLike | None = None,
+        input: InputLike = None,
+        **quantities: bool,
+    ) -> dict[str, Any]:
+        """Compute the wanted quantities in one run, as in pyMOR.
+
+        Parameters
+        ----------
+        data
+            Quantities that are known already.
+        mu
+            Parameter values. Those that are left out take their nominal ones.
+        input
+            Waveforms by the names of the sources that they replace, or u(t) in any form that pyMOR takes.
+        quantities
+            `solution`, `output`, `times`, `statistics` or `output_error_estimate`, each as `True`.
+
+        Returns
+        -------
+        The quantities by name.
+
+        Raises
+        ------
+        InputError
+            If a parameter is unknown or has no value.
+        ConvergenceError
+            If there is no operating point, or a step cannot be taken.
+        """
         return super().compute(data, mu=self.complete(mu, input), **quantities)
 
-    def complete(self, mu: Any = None, input: Any = None) -> Mu:
-        """Return a `Mu` with all parameters and the input."""
+    def complete(self, mu: MuLike | None = None, input: InputLike = None) -> Mu:
+        """Return a `Mu` with all parameters and the input.
+
+        Parameters
+        ----------
+        mu
+            Parameter values. Those that are left out take their nominal ones.
+        input
+            Waveforms by the names of the sources that they replace, or u(t) in any form that pyMOR takes.
+        """
         values = self.given_values(mu)
         if missing := sorted(set(self.parameters) - set(values)):
             raise InputError(f'no value for parameter {abridged(missing)}')
         for name, value in values.items():
             if not callable(value) and not np.isfinite(value).all():
                 raise InputError(f'parameter {name} must be finite, got {value}')
-        mu = Mu(values)
+        given = Mu(values)
         if 'input' in values and input is None:
-            return mu
-        warn_outside_ranges(self.trained_ranges or {}, mu)
+            return given
+        warn_outside_ranges(self.trained_ranges or {}, given)
         if input is not None and self.trained_ranges is not None:
             warnings.warn('the error was not measured for this input', ExtrapolationWarning, stacklevel=3)
-        return mu.with_(input=self._input(mu, input)) if self.dim_input else mu
+        return given.with_(input=self._input(given, input)) if self.dim_input else given
 
-    def given_values(self, mu: Any) -> dict[str, Any]:
-        """The values in `mu`, in any form that pyMOR parses, on top of the nominal ones. Some may be missing."""
+    def given_values(self, mu: MuLike | None) -> dict[str, Any]:
+        """Return the values in `mu` on top of the nominal ones. Some may be missing.
+
+        Parameters
+        ----------
+        mu
+            Parameter values in any form that pyMOR parses.
+        """
         return self.nominal | ({**mu, **mu.time_dependent_values} if isinstance(mu, Mu) else self._parse(mu))
 
-    def end_time(self, mu: Any = None) -> float:
+    def end_time(self, mu: MuLike | None = None) -> float:
+        """Return T as a number, or raise `InputError` if the model has none.
+
+        Parameters
+        ----------
+        mu
+            Parameter values. Those that are left out take their nominal ones.
+        """
         if self.T is None:
             raise InputError(f'{self.name} has no transient analysis: give it an end time and a time-stepper')
         return check_positive('the end time', evaluate(self.T, bindings_of(Mu(self.given_values(mu)))))
 
-    def output_times(self, mu: Any = None) -> np.ndarray | None:
+    def output_times(self, mu: MuLike | None = None) -> np.ndarray | None:
         """The times at which results come, or `None` if they come at every accepted step.
 
         Parameters
@@ -190,28 +257,50 @@ class DAEModel(Model):
         end = self.end_time(mu)
         return np.linspace(first * end, last * end, self.num_values)
 
-    def operating_point(self, mu: Any = None, input: Any = None) -> Any:
-        """The state that solves j(x, 0) = B u(0) + F(0), as a VectorArray. Raises `ConvergenceError`."""
+    def operating_point(self, mu: MuLike | None = None, input: InputLike = None) -> VectorArray:
+        """Return the state that solves j(x, 0) = B u(0) + F(0), or raise `ConvergenceError`.
+
+        Parameters
+        ----------
+        mu
+            Parameter values. Those that are left out take their nominal ones.
+        input
+            Waveforms by the names of the sources that they replace, or u(t) in any form that pyMOR takes.
+        """
         mu = self.complete(mu, input)
         state = solve_operating_point(self._problem(mu, 0.0), self.dc, hold=False)
         TerminalWatch(self.operator, mu).check(state, np.zeros(1))
         return state
 
-    def problem(self, mu: Any = None, input: Any = None) -> Problem:
-        """The initial value problem at these parameter values."""
+    def problem(self, mu: MuLike | None = None, input: InputLike = None) -> Problem:
+        """Return the initial value problem, with its initial state, for `steps`.
+
+        Parameters
+        ----------
+        mu
+            Parameter values. Those that are left out take their nominal ones.
+        input
+            Waveforms by the names of the sources that they replace, or u(t) in any form that pyMOR takes.
+        """
         mu = self.complete(mu, input)
         problem = self._problem(mu, self.end_time(mu))
         problem.output_times = self.output_times(mu)
         if self.initial_data is None:
             problem.initial = solve_operating_point(problem, self.dc)
         else:
-            problem.initial = self.initial_data.as_range_array(mu.at_time(0.0))
+            problem.initial = self.initial_data.as_range_array(problem.mu.at_time(0.0))
             if self.dc.settle:
                 problem.initial = settle(problem)
         return problem
 
     def steps(self, problem: Problem) -> Iterator[Steps]:
-        """Integrate `problem`, and yield the accepted steps in blocks. Nothing is stored."""
+        """Integrate `problem`, and yield the accepted steps in blocks. Nothing is stored.
+
+        Parameters
+        ----------
+        problem
+            From the method of that name.
+        """
         if self.time_stepper is None:
             raise InputError(f'{self.name} has no time-stepper')
         watch = TerminalWatch(self.operator, problem.mu)
@@ -227,8 +316,16 @@ class DAEModel(Model):
         if rest is not None:
             rest.check()
 
-    def outputs_of(self, states: Any, times: np.ndarray, mu: Mu) -> Any:
-        """Apply the output functional to states at the given times."""
+    def outputs_of(self, states: VectorArray, times: np.ndarray, mu: Mu) -> VectorArray:
+        """Return the output functional of each state.
+
+        Parameters
+        ----------
+        states, times
+            The states, and the time of each.
+        mu
+            From `complete`.
+        """
         functional = self.output_functional
         timed = getattr(functional, 'uses_devices', False)
         if not timed and {'t', *mu.time_dependent_values}.isdisjoint(functional.parameters):
@@ -238,10 +335,28 @@ class DAEModel(Model):
             outputs.append(functional.apply(states[i], mu=mu.at_time(t)))
         return outputs
 
-    def record(self, mu: Any = None, solution: bool = False, observer: Any = None) -> dict[str, Any]:
-        """Simulate once. Return `times`, `output`, `statistics` and, if asked, the `solution`.
+    def record(
+        self, mu: MuLike | None = None, solution: bool = False, observer: Callable[[Steps], None] | None = None
+    ) -> dict[str, Any]:
+        """Simulate once.
 
-        `observer(steps)` sees every block of accepted steps, as a `MESSSampler` needs.
+        Parameters
+        ----------
+        mu
+            Parameter values. Those that are left out take their nominal ones.
+        solution
+            Whether to keep the states.
+        observer
+            Sees every block of accepted steps, as a `MESSSampler` needs.
+
+        Returns
+        -------
+        `times`, `output` of shape (outputs, times), `statistics` and, if asked, the `solution`.
+
+        Raises
+        ------
+        ConvergenceError
+            If there is no operating point, or a step cannot be taken.
         """
         problem = self.problem(mu)
         for_outputs, for_states = (Resampler(problem.output_times) for _ in range(2))
@@ -266,19 +381,30 @@ class DAEModel(Model):
                 data['solution'].append(states.pop(0))
         return data
 
-    def to_lti(self, mu: Any = None) -> Any:
-        """The small-signal model from the inputs to the outputs, as a pyMOR `LTIModel`.
+    def to_lti(self, mu: MuLike | None = None) -> Model:
+        """Return the small-signal model from the inputs to the outputs, as a pyMOR `LTIModel`.
 
-        A nonlinear model is linearised about its operating point at `mu`. A linear model in device form keeps its
-        parameters if no `mu` is given.
+        Parameters
+        ----------
+        mu
+            A nonlinear model is linearised about its operating point at these values. Without them, a linear model in
+            device form keeps its parameters.
         """
         return linearise(self, mu)
 
     def with_time_stepper(self, **changes: Any) -> DAEModel:
-        assert self.time_stepper is not None
+        """Return a copy of the model whose time-stepper has other settings.
+
+        Parameters
+        ----------
+        changes
+            New values for arguments of the time-stepper, such as `control=ErrorControl(1e-7)`.
+        """
+        if self.time_stepper is None:
+            raise InputError(f'{self.name} has no time-stepper')
         return self.with_(time_stepper=self.time_stepper.with_(**changes))
 
-    def _compute(self, quantities: set[str], data: dict[str, Any], mu: Any) -> None:
+    def _compute(self, quantities: set[str], data: dict[str, Any], mu: Mu) -> None:
         if quantities & _TRANSIENT_QUANTITIES:
             data.update(self.record(mu, solution='solution' in quantities))
             quantities -= _TRANSIENT_QUANTITIES
@@ -294,7 +420,7 @@ class DAEModel(Model):
         parts = self.charge, self.operator, mu, self.input_operator, self.rhs, self.unknowns
         return Problem(0.0, end, None, *parts, shunt=self.dc.shunt, compiled=self.compiled)
 
-    def _parse(self, mu: Any) -> dict[str, Any]:
+    def _parse(self, mu: MuLike | None) -> dict[str, Any]:
         if mu is None:
             return {}
         parameters = self.parameters
@@ -308,7 +434,7 @@ class DAEModel(Model):
         parsed = parameters.parse(mu)
         return {**parsed, **parsed.time_dependent_values}
 
-    def _input(self, mu: Mu, input: Any) -> Any:
+    def _input(self, mu: Mu, input: InputLike) -> Function | np.ndarray:
         if self.sources is not None and (input is None or isinstance(input, Mapping)):
             sources = self.sources.replaced(input or {})
             if varying := sorted(sources.symbols.intersection(mu.time_dependent_values)):
@@ -350,3 +476,7 @@ def _checked_span(span: tuple[float, float]) -> tuple[float, float]:
     if not 0 <= first < last <= 1:
         raise InputError(f'output_span must be two rising shares of the end time, from 0 to 1, got {span!r}')
     return first, last
+
+
+def _as_operator(vector: Operator | VectorArray | None) -> Operator | None:
+    return VectorOperator(vector) if isinstance(vector, VectorArray) else vector

@@ -6,14 +6,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from pymor.operators.interface import Operator
+from pymor.parameters.base import Mu
+from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import AccuracyWarning, ExtrapolationWarning
 from pymor_mess.core.expressions import bindings_of
 from pymor_mess.operators.banks import Bank, Devices
 
+Terminals = Callable[[np.ndarray], np.ndarray]
 
-def warn_outside_ranges(ranges: Mapping[str, tuple[float, float]], mu: Any) -> None:
+
+def warn_outside_ranges(ranges: Mapping[str, tuple[float, float]], mu: Mu) -> None:
     for name, (low, high) in ranges.items():
         slack = 1e-9 * max(abs(low), abs(high))
         if name in mu and (mu[name].min() < low - slack or mu[name].max() > high + slack):
@@ -26,7 +31,7 @@ def warn_outside_ranges(ranges: Mapping[str, tuple[float, float]], mu: Any) -> N
 class TerminalWatch:
     """Follows the terminal values of the banks that have `trusted` bounds or a `check`. Each warns once per run."""
 
-    def __init__(self, operator: Any, mu: Any) -> None:
+    def __init__(self, operator: Operator, mu: Mu) -> None:
         self._watched: list[Callable[[np.ndarray, np.ndarray], Warning | None]] = []
         devices: Any = getattr(operator, 'devices', None)
         start = 0
@@ -42,20 +47,22 @@ class TerminalWatch:
                     partial(_failed_check, bank, bank.table(bindings_of(mu)), _terminals(devices, rows))
                 )
 
-    def check(self, states: Any, times: np.ndarray) -> None:
+    def check(self, states: VectorArray, times: np.ndarray) -> None:
         for watch in list(self._watched):
             if (warning := watch(states.to_numpy(), times)) is not None:
                 warnings.warn(warning, stacklevel=2)
                 self._watched.remove(watch)
 
 
-def _terminals(devices: Devices, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def _terminals(devices: Devices, rows: np.ndarray) -> Terminals:
     """The map from states to these terminal values, with shape (states, devices, terminals)."""
     gather, offset = devices.gather[rows.ravel()], devices.offset[rows.ravel()]
     return lambda states: ((gather @ states).T + offset).reshape(states.shape[1], *rows.shape)
 
 
-def _outside_training(bank: Bank, bounds: np.ndarray, terminals: Any, states: np.ndarray, _: Any) -> Warning | None:
+def _outside_training(
+    bank: Bank, bounds: np.ndarray, terminals: Terminals, states: np.ndarray, _: np.ndarray
+) -> Warning | None:
     values = terminals(states)
     _, devices, places = np.nonzero((values < bounds[:, 0]) | (values > bounds[:, 1]))
     if not len(devices):
@@ -65,7 +72,8 @@ def _outside_training(bank: Bank, bounds: np.ndarray, terminals: Any, states: np
 
 
 def _failed_check(
-    bank: Any, table: np.ndarray, terminals: Any, states: np.ndarray, times: np.ndarray
+    bank: Bank, table: np.ndarray, terminals: Terminals, states: np.ndarray, times: np.ndarray
 ) -> Warning | None:
+    assert bank.law.check is not None
     found = bank.law.check(terminals(states), np.ascontiguousarray(table), bank.shared, times)
-    return found and AccuracyWarning(f'{bank.name(found[0])} {found[1]}')
+    return None if found is None else AccuracyWarning(f'{bank.name(found[0])} {found[1]}')

@@ -13,7 +13,7 @@ from pymor_mess.devices.osdi import abi
 from pymor_mess.devices.osdi.blocks import check_names
 from pymor_mess.devices.osdi.foundry import INSTANCE_PREFIX
 from pymor_mess.devices.osdi.model import CompactModel
-from pymor_mess.devices.osdi.stamps import Element, stamp_elements
+from pymor_mess.devices.osdi.stamps import ModuleInstance, stamp_elements
 from pymor_mess.devices.registry import register_device
 from pymor_mess.devices.semiconductor import Semiconductor
 from pymor_mess.devices.stamping.assembler import Assembler
@@ -96,10 +96,10 @@ class CompactDevice(Semiconductor):
         prefixed = f'{INSTANCE_PREFIX}{name}'
         return prefixed if prefixed in self.model.module.parameters else packaged.renamed.get(name, name)
 
-    def _element(self, mna: Assembler) -> Element:
+    def _element(self, mna: Assembler) -> ModuleInstance:
         parameters = {self._module_name(name): value for name, value in self.parameters}
         temperature = mna.options.temperature + self.dtemp if self.temp is None else self.temp
-        return Element(self.model, parameters, self.m, temperature)
+        return ModuleInstance(self.model, parameters, self.m, temperature)
 
 
 @register_device('m', model=CompactModel, multiplier='m', pins='dgsb')

@@ -27,7 +27,7 @@ _NATURES = {b'V': ('v', VOLTAGE), b'A': ('i', CURRENT), b'K': ('v', TEMPERATURE)
 _OTHER = 'v', Quantity('module state', 1e-6, 0.0)
 
 
-class Element(NamedTuple):
+class ModuleInstance(NamedTuple):
     """A device with the module's names for its parameters, its multiplier, and its temperature in degrees Celsius."""
 
     model: CompactModel
@@ -37,7 +37,7 @@ class Element(NamedTuple):
 
 
 def stamp_elements(
-    group: Group, elements: Sequence[Element], places: np.ndarray, mna: Assembler, is_scaled: bool
+    group: Group, elements: Sequence[ModuleInstance], places: np.ndarray, mna: Assembler, is_scaled: bool
 ) -> None:
     """Add the equations of `group`, whose member i is `elements[places[i]]`."""
     sorter = _Sorter(mna, len(group.nodes), is_scaled)
@@ -81,7 +81,7 @@ class _Sorter:
         self._cards: dict[Hashable, _Card] = {}
         self._banks: dict[Hashable, int] = {}
 
-    def place(self, element: Element) -> tuple[int, list[Value]]:
+    def place(self, element: ModuleInstance) -> tuple[int, list[Value]]:
         """The number of the element's bank, and its row in that bank's table."""
         model, module, resolve = element.model, element.model.module, self._mna.resolve
         texts = {name: value for name, value in element.parameters.items() if isinstance(value, str)}

@@ -41,7 +41,7 @@ def circuit_labels(model: DAEModel) -> Labels:
 def with_ac_inputs_only(model: DAEModel) -> DAEModel:
     """The model without the inputs that its AC analysis does not drive, such as supplies."""
     amplitudes = _excitation(model)
-    if amplitudes is None or model.sources is None or amplitudes.all():
+    if amplitudes is None or model.sources is None or model.input_operator is None or amplitudes.all():
         return model
     kept = np.flatnonzero(amplitudes)
     names = model.sources.names
