@@ -26,7 +26,10 @@ def test_the_snippets_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {'__name__': 'snippets'}
     for number, snippet in enumerate(snippets(page), 1):
-        exec(compile(snippet, f'{page.name}, snippet {number}', 'exec'), namespace)  # noqa: S102
+        try:
+            exec(compile(snippet, f'{page.name}, snippet {number}', 'exec'), namespace)  # noqa: S102
+        except pm.MissingExtraError as error:
+            pytest.skip(str(error))
     assert len(namespace) > 2
 
 

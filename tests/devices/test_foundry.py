@@ -9,6 +9,7 @@ from ngspice_oracle import run_ngspice
 
 import pymor_mess as pm
 from pymor_mess.devices.osdi import foundry
+from pymor_mess.operators.banks import EXACT
 
 from support import needs_foundry, needs_ngspice
 
@@ -173,6 +174,23 @@ def test_a_card_in_a_subcircuit_sees_the_parameters_of_each_instance(read):
         m2 1 1 0 0 high w=1u l=1u m=2""")
     found = pm.simulate(circuit, 'op', ['id(x1.m1)', 'id(x2.m1)', 'id(m1)', 'id(m2)']).values.ravel()
     assert found[:2] == pytest.approx(found[2:], rel=1e-9)
+
+
+@needs_foundry
+def test_an_idle_transistor_follows_its_tangent_to_nine_digits(read):
+    devices = read('.model n nmos level=54 vth0=0.5\nm1 1 2 0 0 n\nv1 1 0 1\nv2 2 0 0.2').to_model().operator.devices
+    start = np.array([1.0, 0.2, 0.0, 0.0])
+
+    def current(*evaluations):
+        bound = devices.bind({})
+        for gate_step, time in evaluations:
+            bound.evaluate(start + np.array([0, gate_step, 0, 0]), time, EXACT)
+        return bound.f[0]
+
+    near, far = 0.9e-6, 1.1e-6
+    assert 0 < abs(current((0, 0.0), (near, 1.0)) / current((near, 1.0)) - 1) < 1e-9
+    assert current((0, 0.0), (near, 0.0)) == current((near, 0.0))
+    assert current((0, 0.0), (near, 1.0), (far, 2.0)) == current((far, 2.0))
 
 
 @needs_foundry

@@ -16,20 +16,21 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from pymor_mess.core.jit import call_address
+from pymor_mess.core.jit import call_address, jitable
 from pymor_mess.devices.osdi import abi
 from pymor_mess.devices.osdi.blocks import GROUNDED, NO_NAMES, SETTING_NAMES, mapped, setting_values
 from pymor_mess.devices.osdi.library import Module
 
-# The shared array starts with the addresses of five of the module's functions, and the places of the later parts.
+# The shared array starts with the addresses of five of the module's functions, the reach of the bypass, and the places
+# of the later parts.
 _FUNCTIONS = 'eval', 'load_residual_resist', 'load_residual_react', 'load_jacobian_resist', 'load_jacobian_react'
-_EVAL, _LOAD_CURRENTS, _LOAD_CHARGES, _LOAD_CONDUCTANCES, _LOAD_CAPACITANCES = range(5)
-_INFO, _SETTINGS, _VALUES, _RESIDUAL, _STATES, _LINKS, _MODEL = range(5, 12)
-_HEADER = 12
+_EVAL, _LOAD_CURRENTS, _LOAD_CHARGES, _LOAD_CONDUCTANCES, _LOAD_CAPACITANCES, _REACH = range(6)
+_INFO, _SETTINGS, _VALUES, _RESIDUAL, _STATES, _LINKS, _MODEL = range(6, 13)
+_HEADER = 13
 
-# An element's row: the address of the Jacobian that its block points into, and the slot of its reference node; then for
-# each unknown whether it is a voltage; then its block.
-_LINKED, _REFERENCE, _IS_VOLTAGE = range(3)
+# An element's row starts with the address at which its block was linked, the slot of its reference node, the time of
+# its last evaluation, and a place for the derivatives that concern ground. `_row_parts` gives the rest.
+_LINKED, _REFERENCE, _LAST_TIME, _DISCARDED, _IS_VOLTAGE = range(5)
 
 _SETTING_VALUES_AT = abi.SimParas.vals.offset
 _TIME_AT = abi.SimInfo.abstime.offset
@@ -40,6 +41,18 @@ _ABORTED = abi.ABORTED
 
 #: A Newton step may raise a voltage against the reference node to this factor times its size, plus this many volts.
 _GROWTH, _LEAST_STEP = 1.5, 0.3
+#: An element whose voltages are this close to those of an evaluation at an earlier time follows its tangent there. That
+#: is off by half the square of this over the thermal voltage, less than 1e-9 of a current.
+_BYPASS_VOLTS = 1e-6
+
+
+@jitable
+def _row_parts(count: int) -> tuple[int, int, int, int]:
+    """After a flag for each unknown come the inputs, outputs and Jacobian of the last evaluation, and the block."""
+    inputs = _IS_VOLTAGE + count
+    outputs = inputs + count
+    jacobian = outputs + 2 * count
+    return inputs, outputs, jacobian, jacobian + 2 * count * count
 
 
 def shared_array(module: Module, slots: Sequence[int], model: np.ndarray, settings: Mapping[str, float]) -> np.ndarray:
@@ -58,7 +71,8 @@ def shared_array(module: Module, slots: Sequence[int], model: np.ndarray, settin
     ]
     places = _HEADER + np.cumsum([0, *map(len, parts[:-1])])
     addresses = [getattr(module.descriptor, name) for name in _FUNCTIONS]  # a double holds an address exactly
-    return np.concatenate([np.array([*addresses, *places], float), *parts])
+    reach = 0.0 if module.digest else _BYPASS_VOLTS  # a user's module may depend on the time, or be steeper
+    return np.concatenate([np.array([*addresses, reach, *places], float), *parts])
 
 
 def element_row(module: Module, slots: Sequence[int], connected: int, instance: np.ndarray) -> np.ndarray:
@@ -67,7 +81,10 @@ def element_row(module: Module, slots: Sequence[int], connected: int, instance: 
     is_voltage = [module.nodes[slots.index(slot)].units == b'V' for slot in range(count)]
     # Of a diode and of each transistor, the last electrical terminal is one end of the junctions.
     reference = max([slot for slot in range(connected) if is_voltage[slot]], default=0)
-    return np.concatenate([np.array([0, reference, *is_voltage], float), mapped(module, instance, slots)])
+    head = np.full(_row_parts(count)[-1], math.nan)  # nothing is near the last evaluation, before there is one
+    head[_REFERENCE] = reference
+    head[_IS_VOLTAGE : _IS_VOLTAGE + count] = is_voltage
+    return np.concatenate([head, mapped(module, instance, slots)])
 
 
 def _links(module: Module, slots: Sequence[int]) -> list[tuple[int, int]]:
@@ -108,41 +125,62 @@ def _call_eval(_typing: Any, function: Any, instance: Any, model: Any, info: Any
 
 def evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.ndarray, jacobian: np.ndarray) -> None:
     count = v.shape[1]
+    last_v, last_f, last_jacobian, _ = _row_parts(count)
     start = np.int64(shared.ctypes.data)
-    values, residual = int(shared[_VALUES]), int(shared[_RESIDUAL])
-    info, model = start + 8 * int(shared[_INFO]), start + 8 * int(shared[_MODEL])
+    info = start + 8 * int(shared[_INFO])
     _store(info + _SETTING_VALUES_AT, start + 8 * int(shared[_SETTINGS]))
     _store(info + _TIME_AT, t)
-    _store(info + _VALUES_AT, start + 8 * values)
+    _store(info + _VALUES_AT, start + 8 * int(shared[_VALUES]))
     _store(info + _OLD_STATES_AT, start + 8 * int(shared[_STATES]))
     _store(info + _NEW_STATES_AT, start + 8 * int(shared[_STATES]))
     for d in range(len(v)):
-        instance = np.int64(p.ctypes.data) + 8 * (d * p.shape[1] + _IS_VOLTAGE + count)
+        is_near = shared[_REACH] > 0 and t != p[d, _LAST_TIME]
         for i in range(count):
-            shared[values + i] = v[d, i]
-        flags = _call_eval(int(shared[_EVAL]), instance, model, info)
-
-        for part, load in enumerate((_LOAD_CURRENTS, _LOAD_CHARGES)):
-            for i in range(count + 1):
-                shared[residual + i] = 0.0
-            call_address(int(shared[load]), (instance, model, start + 8 * residual))
+            is_near &= abs(v[d, i] - p[d, last_v + i]) <= shared[_REACH] * p[d, _IS_VOLTAGE + i]
+        if not is_near:
+            p[d, _LAST_TIME] = t
             for i in range(count):
-                f[d, part * count + i] = math.nan if flags & _ABORTED else shared[residual + i]
-        if not len(jacobian):
-            continue
-
-        first_entry = np.int64(jacobian.ctypes.data) + 8 * d * 2 * count * count
-        if p[d, _LINKED] != first_entry:
-            p[d, _LINKED] = first_entry
-            discarded = start + 8 * (residual + count)
-            for link in range(int(shared[_LINKS]), int(shared[_MODEL]), 2):
-                entry = int(shared[link + 1])
-                _store(instance + int(shared[link]), discarded if entry == GROUNDED else first_entry + 8 * entry)
+                p[d, last_v + i] = v[d, i]
+            _call_module(p, d, count, shared)
         for o in range(2 * count):
+            value = p[d, last_f + o]
             for i in range(count):
-                jacobian[d, o, i] = 0.0
-        call_address(int(shared[_LOAD_CONDUCTANCES]), (instance, model))
-        call_address(int(shared[_LOAD_CAPACITANCES]), (instance, model, 1.0))
+                slope = p[d, last_jacobian + o * count + i]
+                if is_near:
+                    value += slope * (v[d, i] - p[d, last_v + i])
+                if len(jacobian):
+                    jacobian[d, o, i] = slope
+            f[d, o] = value
+
+
+@jitable
+def _call_module(p: np.ndarray, d: int, count: int, shared: np.ndarray) -> None:
+    """Evaluate element `d` at the inputs in its row, and leave the outputs and their Jacobian there."""
+    last_v, last_f, last_jacobian, block = _row_parts(count)
+    start, row = np.int64(shared.ctypes.data), np.int64(p.ctypes.data) + 8 * d * p.shape[1]
+    instance, model = row + 8 * block, start + 8 * int(shared[_MODEL])
+    values, residual = int(shared[_VALUES]), int(shared[_RESIDUAL])
+    for i in range(count):
+        shared[values + i] = p[d, last_v + i]
+    flags = _call_eval(int(shared[_EVAL]), instance, model, start + 8 * int(shared[_INFO]))
+
+    for part, load in enumerate((_LOAD_CURRENTS, _LOAD_CHARGES)):
+        for i in range(count + 1):
+            shared[residual + i] = 0.0
+        call_address(int(shared[load]), (instance, model, start + 8 * residual))
+        for i in range(count):
+            p[d, last_f + part * count + i] = math.nan if flags & _ABORTED else shared[residual + i]
+
+    if p[d, _LINKED] != row:
+        p[d, _LINKED] = row
+        for link in range(int(shared[_LINKS]), int(shared[_MODEL]), 2):
+            entry = int(shared[link + 1])
+            target = _DISCARDED if entry == GROUNDED else last_jacobian + entry
+            _store(instance + int(shared[link]), row + 8 * target)
+    for entry in range(last_jacobian, block):
+        p[d, entry] = 0.0
+    call_address(int(shared[_LOAD_CONDUCTANCES]), (instance, model))
+    call_address(int(shared[_LOAD_CAPACITANCES]), (instance, model, 1.0))
 
 
 def limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
