@@ -9,7 +9,7 @@ from ngspice_oracle import run_ngspice
 
 import pymor_mess as pm
 from pymor_mess.devices.osdi import foundry
-from pymor_mess.operators.banks import EXACT
+from pymor_mess.operators.bound_banks import EXACT
 
 from support import needs_foundry, needs_ngspice
 
@@ -104,7 +104,7 @@ def period(times, values, level):
 
 @needs_foundry
 @needs_ngspice
-@pytest.mark.parametrize(('kit', 'end'), [(gf180, 1.5e-9)])
+@pytest.mark.parametrize(('kit', 'end'), [(sky130, 0.8e-9), (gf180, 1.5e-9)])
 def test_a_ring_oscillator_has_the_period_of_ngspice(read, kit, end):
     library, nmos, pmos, supply = kit()
     cards = [library, f'vdd vdd 0 {supply}', '.ic v(n0)=0']

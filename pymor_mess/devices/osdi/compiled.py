@@ -21,16 +21,16 @@ from pymor_mess.devices.osdi import abi
 from pymor_mess.devices.osdi.blocks import GROUNDED, NO_NAMES, SETTING_NAMES, mapped, setting_values
 from pymor_mess.devices.osdi.library import Module
 
-# The shared array starts with the addresses of five of the module's functions, the reach of the bypass, and the places
-# of the later parts.
+# The shared array starts with the addresses of five of the module's functions, the reach of the bypass, the time of
+# the run's first evaluation, and the places of the later parts.
 _FUNCTIONS = 'eval', 'load_residual_resist', 'load_residual_react', 'load_jacobian_resist', 'load_jacobian_react'
-_EVAL, _LOAD_CURRENTS, _LOAD_CHARGES, _LOAD_CONDUCTANCES, _LOAD_CAPACITANCES, _REACH = range(6)
-_INFO, _SETTINGS, _VALUES, _RESIDUAL, _STATES, _LINKS, _MODEL = range(6, 13)
-_HEADER = 13
+_EVAL, _LOAD_CURRENTS, _LOAD_CHARGES, _LOAD_CONDUCTANCES, _LOAD_CAPACITANCES, _REACH, _FIRST_TIME = range(7)
+_INFO, _SETTINGS, _VALUES, _RESIDUAL, _STATES, _LINKS, _MODEL = range(7, 14)
+_HEADER = 14
 
-# An element's row starts with the address at which its block was linked, the slot of its reference node, the time of
-# its last evaluation, and a place for the derivatives that concern ground. `_row_parts` gives the rest.
-_LINKED, _REFERENCE, _LAST_TIME, _DISCARDED, _IS_VOLTAGE = range(5)
+# An element's row starts with the address at which its block was linked, the slot of its reference node, and a place
+# for the derivatives that concern ground. `_row_parts` gives the rest.
+_LINKED, _REFERENCE, _DISCARDED, _IS_VOLTAGE = range(4)
 
 _SETTING_VALUES_AT = abi.SimParas.vals.offset
 _TIME_AT = abi.SimInfo.abstime.offset
@@ -41,8 +41,8 @@ _ABORTED = abi.ABORTED
 
 #: A Newton step may raise a voltage against the reference node to this factor times its size, plus this many volts.
 _GROWTH, _LEAST_STEP = 1.5, 0.3
-#: An element whose voltages are this close to those of an evaluation at an earlier time follows its tangent there. That
-#: is off by half the square of this over the thermal voltage, less than 1e-9 of a current.
+#: In a transient, an element whose voltages are this close to those of its last evaluation follows its tangent there.
+#: That is off by half the square of this over the thermal voltage, less than 1e-9 of a current.
 _BYPASS_VOLTS = 1e-6
 
 
@@ -72,7 +72,7 @@ def shared_array(module: Module, slots: Sequence[int], model: np.ndarray, settin
     places = _HEADER + np.cumsum([0, *map(len, parts[:-1])])
     addresses = [getattr(module.descriptor, name) for name in _FUNCTIONS]  # a double holds an address exactly
     reach = 0.0 if module.digest else _BYPASS_VOLTS  # a user's module may depend on the time, or be steeper
-    return np.concatenate([np.array([*addresses, reach, *places], float), *parts])
+    return np.concatenate([np.array([*addresses, reach, math.nan, *places], float), *parts])
 
 
 def element_row(module: Module, slots: Sequence[int], connected: int, instance: np.ndarray) -> np.ndarray:
@@ -133,12 +133,14 @@ def evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.n
     _store(info + _VALUES_AT, start + 8 * int(shared[_VALUES]))
     _store(info + _OLD_STATES_AT, start + 8 * int(shared[_STATES]))
     _store(info + _NEW_STATES_AT, start + 8 * int(shared[_STATES]))
+    if math.isnan(shared[_FIRST_TIME]):
+        shared[_FIRST_TIME] = t
+    is_transient = t != shared[_FIRST_TIME]
     for d in range(len(v)):
-        is_near = shared[_REACH] > 0 and t != p[d, _LAST_TIME]
+        is_near = is_transient and shared[_REACH] > 0
         for i in range(count):
             is_near &= abs(v[d, i] - p[d, last_v + i]) <= shared[_REACH] * p[d, _IS_VOLTAGE + i]
         if not is_near:
-            p[d, _LAST_TIME] = t
             for i in range(count):
                 p[d, last_v + i] = v[d, i]
             _call_module(p, d, count, shared)
