@@ -8,7 +8,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-ORDER = 'transient mess_basis reduction parametric romr ipsue drift_diffusion pabtec shrink netlists foundry scaling'
+ORDER = (
+    'transient mess_basis reduction parametric romr ipsue drift_diffusion pabtec shrink subcircuit netlists foundry '
+    'scaling'
+)
 
 if __name__ == '__main__':
     packages = ', '.join(f'{name} {version(name)}' for name in ('pymor', 'numpy', 'scipy', 'numba'))

@@ -31,6 +31,7 @@ class PortNetwork:
 
     def __init__(self, circuit: Circuit, name: str, pins: Sequence[str], global_nodes: Sequence[str] = ()) -> None:
         check_elements(circuit)
+        self.elements = len(circuit)
         self.name, self.pins, self.global_nodes = name, tuple(pins), tuple(global_nodes)
         mna, nodes = assembler_of(circuit), [*circuit.nodes, '0']
         for group in circuit.groups():
@@ -56,7 +57,7 @@ class PortNetwork:
         matrices: list[Any] = [sps.csc_matrix(matrix) for matrix in (self.A - B @ B.T / 2, B, B.T, self.E)]
         A, B, C, E, D = map(NumpyMatrixOperator, [*matrices, -np.eye(B.shape[1])])
         kinds = (WAVE_PORT,) * len(self.terminals)
-        ports = Ports(self.name, self.pins, self.terminals, kinds, float(impedance), self.global_nodes)
+        ports = Ports(self.name, self.pins, self.terminals, kinds, float(impedance), self.global_nodes, self.elements)
         return PortModel(A, B, C, D, E, ports, name=self.name)
 
 

@@ -6,9 +6,10 @@ from pymor_mess.cli import options
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.matrices.writer import write_mat
 from pymor_mess.io.rom.file import load_rom
-from pymor_mess.io.spice.linear_export import export_spice
+from pymor_mess.io.spice.export import export_spice
 from pymor_mess.io.touchstone import is_touchstone, write_touchstone
 from pymor_mess.models.linear.affine_system import is_frequency_domain
+from pymor_mess.models.reduced_subcircuit import ReducedSubcircuit
 
 _SPICE_SUFFIXES = ('.sp', '.cir', '.spice', '.net', '.sub', '.lib', '.inc', '.ckt')
 
@@ -18,7 +19,12 @@ def run(
 ) -> None:
     model = load_rom(file)
     mu = options.settings(settings) or None
-    if not is_frequency_domain(model):
+    if isinstance(model, ReducedSubcircuit):
+        if out.suffix.lower() not in _SPICE_SUFFIXES:
+            raise InputError(
+                f'{file} is a nonlinear subcircuit, which can only be written as SPICE, to a name like X.sp'
+            )
+    elif not is_frequency_domain(model):
         raise InputError(
             f'{file} is not a linear model for the frequency domain: reduce with --subckt or --method ipsue'
         )

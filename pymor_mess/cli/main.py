@@ -76,7 +76,10 @@ def reduce(
     /,
     *,
     out: Annotated[Path, Parameter(help='The saved model, M.rom.')],
-    tol: Annotated[str, Parameter(help="Bound on the error, relative to each output's swing. Default: 1e-3.")] = '1e-3',
+    tol: Annotated[
+        str | None,
+        Parameter(help="Bound on the error over each output's swing. Default: 1e-3; nonlinear --subckt: 3e-3."),
+    ] = None,
     probe: Probes = None,
     settings: Settings = None,
     vary: Annotated[list[str] | None, Parameter(help='NAME=LO:HI: the model holds over this range.')] = None,
@@ -85,7 +88,7 @@ def reduce(
     ] = AUTO,
     timing_tol: Annotated[str | None, Parameter(help='Seconds by which edges and oscillations may shift.')] = None,
     band: Band = None,
-    subckt: Annotated[str | None, Parameter(help='Reduce this linear subcircuit, keeping its pins.')] = None,
+    subckt: Annotated[str | None, Parameter(help='Reduce this subcircuit, keeping its pins.')] = None,
     workers: Annotated[str | None, Parameter(help="A number of local workers, or a Dask scheduler's address.")] = None,
     report: Annotated[Path | None, Parameter(help='Write the report as JSON.')] = None,
     plot: Plot = None,
@@ -126,7 +129,7 @@ def reduce(
 
 @app.command
 def export(
-    file: Annotated[Path, Parameter(help='A saved linear model.')],
+    file: Annotated[Path, Parameter(help='A saved linear model or subcircuit.')],
     /,
     *,
     out: Annotated[Path, Parameter(help='X.sp (a SPICE subcircuit), X.mat or X.s2p.')],
@@ -136,7 +139,7 @@ def export(
     ports: Ports = None,
     z0: Impedance = '50',
 ) -> None:
-    """Write a saved linear model for another tool."""
+    """Write a saved linear model or subcircuit for another tool."""
     from pymor_mess.cli import exporting
     from pymor_mess.io.replacing import planned_outputs
 

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -14,18 +15,22 @@ from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.mna.ac import ac_sources
 from pymor_mess.cli import options
 from pymor_mess.core.checks import check_positive
-from pymor_mess.core.errors import InputError
+from pymor_mess.core.errors import InputError, PerformanceWarning
 from pymor_mess.io.replacing import check_writable, replacing
 from pymor_mess.io.rom.file import save_rom
 from pymor_mess.models.dae import DAEModel
+from pymor_mess.models.linear.ports import PortModel
+from pymor_mess.models.reduced_subcircuit import ReducedSubcircuit
 from pymor_mess.reductors.reduce import reduce_model
 from pymor_mess.reductors.registry import AUTO, all_methods, find_method
 from pymor_mess.reductors.report import ReductionReport
 
+_DEFAULT_TOL = '1e-3'
+
 
 class Request(NamedTuple):
     out: Path
-    tol: str
+    tol: str | None
     probes: list[str] | None
     settings: list[str] | None
     vary: list[str] | None
@@ -48,7 +53,7 @@ def run(file: Path, open_file: Callable[[], Circuit | Model], request: Request) 
         from pymor_mess.io.plots import check_plot_path
 
         check_plot_path(request.plot)
-    tol = check_positive('--tol', options.number('--tol', request.tol))
+    tol = check_positive('--tol', options.number('--tol', request.tol or _DEFAULT_TOL))
     values, ranges, band = options.settings(request.settings), options.ranges(request.vary), options.band(request.band)
     timing_tol = None
     if request.timing_tol is not None:
@@ -58,10 +63,16 @@ def run(file: Path, open_file: Callable[[], Circuit | Model], request: Request) 
     reduces_transients = method == AUTO or find_method(method).trainer is not None
 
     if request.subckt is not None:
-        from pymor_mess.io.spice.port_model import read_port_model
+        from pymor_mess.io.spice.nonlinear_subcircuit import is_nonlinear
+        from pymor_mess.io.spice.port_model import port_model_of
+        from pymor_mess.io.spice.reader import read_subcircuit
 
         options.refuse('with --subckt: its pins are the ports', probe=request.probes, vary=ranges)
-        fom = read_port_model(file, request.subckt, values=values)
+        subcircuit = read_subcircuit(file, request.subckt)
+        if is_nonlinear(subcircuit):
+            return _reduce_in_bench(file, subcircuit.name, tol, values, request)
+        fom = port_model_of(subcircuit, values)
+        _refuse_if_no_gain(fom, None, request)
         if method == AUTO and band is None:  # the model goes into other circuits, which it must not make unstable
             method = next(entry.name for entry in all_methods() if entry.keeps_passivity and entry.frequency_domain)
     elif isinstance(fom := open_file(), Circuit):
@@ -79,6 +90,43 @@ def run(file: Path, open_file: Callable[[], Circuit | Model], request: Request) 
         rom, report = reduce_model(
             fom, tol, mu=mu, parameter_ranges=ranges or None, method=method, band=band, pool=pool, timing_tol=timing_tol
         )
+    if request.subckt is not None:
+        _refuse_if_no_gain(fom, rom.order, request)
+    _deliver(rom, report, request)
+    if request.plot is not None:
+        _plot(request.plot, fom, rom, report)
+    return report.converged
+
+
+def _reduce_in_bench(file: Path, name: str, tol: float, values: dict[str, float], request: Request) -> bool:
+    from pymor_mess.io.spice.nonlinear_subcircuit import DEFAULT_TOL, reduce_subcircuit
+
+    options.refuse(
+        'with a nonlinear subcircuit',
+        method=request.method != AUTO,
+        band=request.band,
+        workers=request.workers,
+        plot=request.plot,
+        keep_source=request.kept_sources,
+        timing_tol=request.timing_tol,
+    )
+    rom, report = reduce_subcircuit(file, name, tol if request.tol else DEFAULT_TOL, values=values)
+    _deliver(rom, report, request)
+    return report.converged
+
+
+def _refuse_if_no_gain(network: PortModel, order: int | None, request: Request) -> None:
+    """Who names a method or a band may want the model for another use than SPICE, and is only warned."""
+    ports = network.ports
+    assert ports is not None
+    reason = ports.why_no_gain(order)
+    if reason and request.method == AUTO and request.band is None and not request.keep_missed:
+        raise InputError(f'{reason}. To reduce it all the same, name a --method')
+    if reason:
+        warnings.warn(ports.why_no_gain() or reason, PerformanceWarning, stacklevel=2)
+
+
+def _deliver(rom: Model | ReducedSubcircuit, report: ReductionReport, request: Request) -> None:
     print(report)
     if report.converged or request.keep_missed:
         save_rom(rom, request.out, report)
@@ -87,9 +135,6 @@ def run(file: Path, open_file: Callable[[], Circuit | Model], request: Request) 
     if request.report is not None:
         with replacing(request.report) as temporary:
             temporary.write_text(json.dumps(report.as_dict(), indent=2) + '\n')
-    if request.plot is not None:
-        _plot(request.plot, fom, rom, report)
-    return report.converged
 
 
 def _pool(workers: str | None) -> AbstractContextManager[WorkerPool | None]:

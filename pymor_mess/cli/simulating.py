@@ -82,7 +82,10 @@ def _in_time(subject: Circuit | DAEModel, values: dict[str, float], request: Sim
 def _in_frequency(model: Model, values: dict[str, float], request: SimulationRequest) -> Result:
     from pymor_mess.models.linear.affine_system import is_frequency_domain
     from pymor_mess.models.linear.frequency_sweep import frequency_sweep
+    from pymor_mess.models.reduced_subcircuit import ReducedSubcircuit
 
+    if isinstance(model, ReducedSubcircuit):
+        raise InputError('this file holds a subcircuit: export it to X.sp, and include that in a test bench')
     if not is_frequency_domain(model):
         raise InputError('this file holds a device, not a model: place it in a netlist with .model NAME DD(FILE=...)')
     options.refuse('with a model for the frequency domain', source=request.sources)

@@ -7,7 +7,7 @@ from pymor.models.iosys import LTIModel, SecondOrderModel
 
 import pymor_mess as pm
 from pymor_mess import examples
-from pymor_mess.io.spice.linear_export import export_spice
+from pymor_mess.io.spice.export import export_spice
 from pymor_mess.io.spice.port_model import read_port_model
 
 from support import needs_ngspice

@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 from pymor.algorithms.to_matrix import to_matrix
@@ -13,8 +12,7 @@ from pymor_mess import __version__
 from pymor_mess.algorithms.block_diagonal import Realisation, block_diagonal_realisation, typical_rate
 from pymor_mess.algorithms.state_space import StateSpace
 from pymor_mess.core.checks import abridged
-from pymor_mess.core.errors import AccuracyWarning, InputError
-from pymor_mess.io.replacing import replacing
+from pymor_mess.core.errors import AccuracyWarning, InputError, PerformanceWarning
 from pymor_mess.models.linear.labels import Labels
 from pymor_mess.models.linear.ports import Ports
 
@@ -26,24 +24,8 @@ _UNSAFE = re.compile(r'[^\w.:#<>\[\]/!+-]|//|--')
 _KEYWORDS = re.compile(r'params:.*|poly|value|table|vol|cur|laplace|freq|temper|time|hertz')
 
 
-def export_spice(rom: LTIModel | SecondOrderModel, path: str | Path) -> None:
-    """Write a linear model as a `.subckt`.
-
-    A model with `ports` replaces the network that it came from: it has the same name and pins. Any other becomes a
-    signal block, with a pin that senses the voltage for each input, then one that drives a voltage for each output.
-
-    Parameters
-    ----------
-    rom
-        A real `LTIModel` or `SecondOrderModel` in continuous time, without parameters.
-    path
-        The file to write. An existing one is replaced only on success.
-
-    Raises
-    ------
-    InputError
-        If the model is of another kind, too large or too ill-conditioned, or the file cannot be written.
-    """
+def linear_subcircuit(rom: LTIModel | SecondOrderModel) -> list[str]:
+    """The lines of the model's `.subckt`; see `export_spice`."""
     labels = Labels.of(_checked(rom))
     E, system = _matrices(rom)
     ports: Ports | None = labels.ports
@@ -53,7 +35,7 @@ def export_spice(rom: LTIModel | SecondOrderModel, path: str | Path) -> None:
     realisation = _verified_realisation(rom.name, system, E)
     name = _sanitised(ports.name if ports else rom.name)
     if ports is not None and ports.waves and name != ports.name:
-        warnings.warn(f'the subcircuit {ports.name!r} is written as {name}', stacklevel=2)
+        warnings.warn(f'the subcircuit {ports.name!r} is written as {name}', stacklevel=3)
     lines = _network(name, ports, realisation) if ports else _signal_block(name, labels, realisation)
     header = [f'* {name}: reduced to {len(realisation.A)} states by pymor_mess {__version__}']
     if ports is not None and (bound := getattr(rom, 'error_bound', None)) is not None:
@@ -61,15 +43,16 @@ def export_spice(rom: LTIModel | SecondOrderModel, path: str | Path) -> None:
     if ports is not None and not ports.waves:
         pairs = ', '.join(f'{_sanitised(plus)} to {_sanitised(minus)}' for plus, minus in ports.terminals)
         header.append(f'* It holds for currents that flow through its ports: {pairs}.')
-    with replacing(path) as temporary:
-        temporary.write_text('\n'.join([*header, *lines, f'.ends {name}', '']), encoding='utf-8')
+    if ports is not None and (reason := ports.why_no_gain(len(realisation.A))):
+        warnings.warn(reason, PerformanceWarning, stacklevel=3)
+    return [*header, *lines, f'.ends {name}']
 
 
 def _checked(rom: LTIModel | SecondOrderModel) -> LTIModel | SecondOrderModel:
     if not isinstance(rom, LTIModel | SecondOrderModel) or rom.sampling_time:
         raise InputError(
-            f'only a linear state-space model in continuous time can be written as SPICE, not a {type(rom).__name__}: '
-            'reduce a subcircuit (--subckt NAME) with pabtec or ipsue'
+            f'only a linear state-space model in continuous time or a reduced subcircuit can be written as SPICE, '
+            f'not a {type(rom).__name__}: reduce a subcircuit (--subckt NAME)'
         )
     if rom.parametric:
         raise InputError(f'a model with parameters ({abridged(rom.parameters)}) cannot be written as SPICE')
@@ -102,7 +85,7 @@ def _verified_realisation(name: str, system: StateSpace, E: np.ndarray) -> Reali
     poles = np.linalg.eigvals(realisation.A[stored][:, stored] / realisation.times[stored, None])
     if (poles.real > 1e-8 * np.maximum(abs(poles), rate)).any():
         message = f'{name} is not stable (a pole has the real part {poles.real.max():.3g}): use it for AC analysis only'
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
     return realisation
 
 

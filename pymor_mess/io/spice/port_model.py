@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pymor_mess.circuits.port_model import PortNetwork, with_shorts
-from pymor_mess.io.spice.reader import read_subcircuit
+from pymor_mess.io.spice.reader import Subcircuit, read_subcircuit
 from pymor_mess.models.linear.ports import PortModel
 
 
@@ -36,7 +36,11 @@ def read_port_model(
     InputError
         If there is no such subcircuit, it has no port, or an element of it is active or nonlinear.
     """
-    found = read_subcircuit(path, name)
+    return port_model_of(read_subcircuit(path, name), values, impedance)
+
+
+def port_model_of(found: Subcircuit, values: Mapping[str, float] | None, impedance: float = 50.0) -> PortModel:
+    """See `read_port_model`."""
     circuit = with_shorts(found.circuit.with_values(values) if values else found.circuit)
     shared = [node for node in found.global_nodes if node in circuit.nodes]
     return PortNetwork(circuit, found.name, found.pins, shared).model(impedance)

@@ -49,11 +49,16 @@ def read_netlist(path: str | Path) -> Circuit:
     InputError
         If the file cannot be read.
     """
+    return read_netlist_with(Path(path), Flattener)
+
+
+def read_netlist_with(path: Path, flattener: type[Flattener]) -> Circuit:
+    """Like `read_netlist`, with another way to expand the subcircuits."""
     with without_garbage_collection():
         circuit, deck, parameters = _open(Path(path))
         controls = Controls(deck, parameters, circuit)
         controls.read()
-        Flattener(deck, parameters, circuit).flatten(deck.top)
+        flattener(deck, parameters, circuit).flatten(deck.top)
         if not circuit.nodes:
             known = [scope.name for scope in deck.top.subcircuits.values()]
             hint = f', only the subcircuits {abridged(known)}' if known else ''

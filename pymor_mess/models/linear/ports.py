@@ -1,6 +1,6 @@
 """Linear models whose inputs and outputs are the ports of a subcircuit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from pymor.algorithms.timestepping import TimeStepper
@@ -14,6 +14,8 @@ from pymor_mess.core.errors import InputError
 #: A current port takes the current into its first pin and gives the voltage; a voltage port does the opposite.
 #: A wave port takes (v + R i) / 2 and gives (v - R i) / 2, with the reference impedance R.
 KINDS = CURRENT_PORT, VOLTAGE_PORT, WAVE_PORT = 'current', 'voltage', 'wave'
+#: Of a subcircuit with fewer elements than this, a simulator's time is not worth a word.
+_FEW_ELEMENTS = 1000
 _LETTERS = {CURRENT_PORT: 'iv', VOLTAGE_PORT: 'vi', WAVE_PORT: 'ab'}
 
 
@@ -33,6 +35,8 @@ class Ports:
         The reference impedance in ohms.
     global_nodes
         The `.global` nodes that the subcircuit touches. They act as further pins.
+    original_elements
+        The number of elements in the subcircuit, or 0 if the model comes from none.
     """
 
     name: str
@@ -41,6 +45,7 @@ class Ports:
     kinds: tuple[str, ...]
     impedance: float = 50.0
     global_nodes: tuple[str, ...] = ()
+    original_elements: int = field(default=0, compare=False)
 
     def __post_init__(self) -> None:
         check_positive('the reference impedance', self.impedance)
@@ -59,6 +64,29 @@ class Ports:
     def signs(self) -> np.ndarray:
         """-1 at voltage ports, and +1 at the others."""
         return np.array([-1.0 if kind == VOLTAGE_PORT else 1.0 for kind in self.kinds])
+
+    def why_no_gain(self, order: int | None = None) -> str | None:
+        """Judge a reduced model as a replacement for the subcircuit. It couples every port to every port and state.
+
+        Parameters
+        ----------
+        order
+            Its number of states. The default is one for each port, which few networks get by with.
+
+        Returns
+        -------
+        Why SPICE would be slower with it, or `None` if it would not.
+        """
+        count = len(self.terminals)
+        elements = count * (count + 5) + 2 * (count if order is None else order) * (count + 1)
+        if not self.original_elements or elements <= max(self.original_elements, _FEW_ELEMENTS):
+            return None
+        size = f'at least {elements}' if order is None else f'about {elements}'
+        return (
+            f'a reduced model of {self.name} would be slower in SPICE than the original: it couples each of its '
+            f'{count} ports to all others and to every state, with {size} elements in place of '
+            f'{self.original_elements}. For an RC network with many pins, use `pymor-mess shrink`'
+        )
 
     def signal_names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Names for the inputs and the outputs. `i(pin)` flows into the pin; `a` and `b` are the waves in and out."""

@@ -22,17 +22,21 @@ _MAX_STATES = 600
 _PATIENCE = 6
 #: Characteristic values below this are round-off.
 NOISE = 1e-12
+_MANY_PORTS = 30  # with more, their number uses up the states, however lossy the network is
 
 
 class RoundOffError(ConvergenceError):
     """Round-off has outgrown the margin. A wider one may still work."""
 
 
-def not_converged(cause: str) -> ConvergenceError:
-    return ConvergenceError(
-        f'PABTEC did not converge, so there is no model and no error bound: {cause}. A network with little loss does '
-        'not compress over all frequencies; reduce it over a band with IPSUE (IPSUEReductor, or --method ipsue --band)'
+def not_converged(cause: str, ports: int) -> ConvergenceError:
+    advice = (
+        'A network with little loss does not compress over all frequencies; reduce it over a band with IPSUE '
+        '(IPSUEReductor, or --method ipsue --band)'
     )
+    if ports > _MANY_PORTS:
+        advice = f'Each of its {ports} ports needs states of its own; for an RC network, use `pymor-mess shrink`'
+    return ConvergenceError(f'PABTEC did not converge, so there is no model and no error bound: {cause}. {advice}')
 
 
 class Balancing:
@@ -49,7 +53,7 @@ class Balancing:
         self.changes: list[float] = []
         self.shifts: list[complex] = []
         self._growth: list[float] = []
-        m = network.B.shape[1]
+        m = self._ports = network.B.shape[1]
         gain = np.sqrt(2 * (1 - margin))
         self._adi = RiccatiADI(network.E, gain * network.inputs, -gain * network.inputs.T, (1 - margin) * np.eye(m))
         self._centre = float(network.active_points(1e-6)[0])
@@ -162,14 +166,15 @@ class Balancing:
 
     def _check_budget(self, accuracy: float) -> None:
         if 2 * self.values[_MAX_STATES:].sum() > accuracy:  # the values only grow
-            raise not_converged(f'the error bound needs more than {_MAX_STATES} states')
+            raise not_converged(f'the error bound needs more than {_MAX_STATES} states', self._ports)
         if len(self.shifts) > 200 + 10 * len(self._rows):
             raise RoundOffError(f'round-off keeps moving the characteristic values by {self.changes[-1]:.1e}')
         columns = len(self._energy)
         if len(self.shifts) > _MAX_SHIFTS or columns > _MAX_COLUMNS or columns * len(self._rows) > _MAX_ENTRIES:
             raise not_converged(
                 f'after {len(self.shifts)} shifts and {columns} columns the characteristic values still move by '
-                f'{max(self.changes[-2:]):.1e}, and {np.count_nonzero(self.values > 0.5)} of them exceed 0.5'
+                f'{max(self.changes[-2:]):.1e}, and {np.count_nonzero(self.values > 0.5)} of them exceed 0.5',
+                self._ports,
             )
 
 

@@ -1,6 +1,7 @@
 """PABTEC on a linear model for `reduce_model`: the order, and the error measured against the full model."""
 
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from pymor.models.interface import Model
 from pymor.parallel.interface import WorkerPool
 
 from pymor_mess.algorithms.state_space import largest_norm
-from pymor_mess.core.errors import ConvergenceError, InputError
+from pymor_mess.core.errors import ConvergenceError, InputError, PerformanceWarning
 from pymor_mess.models.linear.ports import PortModel
 from pymor_mess.reductors.pabtec.truncation import Truncation, Truncator
 from pymor_mess.reductors.report import ReductionReport
@@ -39,7 +40,10 @@ def reduce_by_pabtec(
         raise InputError('PABTEC reduces a linear model at one parameter value: use ipsue for ranges')
     start = time.perf_counter()
     truncator = Truncator(fom, mu=mu)
-    truncation, ports = truncator.truncate(None, tol), truncator.ports
+    ports = truncator.ports
+    if reason := ports.why_no_gain():
+        warnings.warn(reason, PerformanceWarning, stacklevel=3)
+    truncation = truncator.truncate(None, tol)
     network = truncator.network
     low, high = np.log10(network.active_points(1e-3)[[0, -1]])
     points = 1j * np.logspace(low, high, round(_POINTS_PER_DECADE * (high - low)) + 1)

@@ -61,7 +61,7 @@ class Truncator:
             except (RoundOffError, np.linalg.LinAlgError) as error:
                 self._balancing = None
                 cause = str(error)
-        raise not_converged(cause)
+        raise not_converged(cause, len(self.ports.terminals))
 
     @staticmethod
     def _orders(balancing: Balancing, r: int | None, tol: float | None) -> list[int]:
