@@ -8,7 +8,7 @@ from pymor.vectorarrays.numpy import NumpyVectorSpace
 from scipy.sparse.linalg import splu
 
 from pymor_mess.algorithms.mess import mess
-from pymor_mess.reductors.subcircuit.block import Block
+from pymor_mess.reductors.subcircuit.block import DeviceBlock
 from pymor_mess.reductors.subcircuit.snapshots import Snapshots
 
 MESS_TOL = 1e-5
@@ -23,7 +23,7 @@ class NetBases:
     keeps the couplings sparse.
     """
 
-    def __init__(self, block: Block, runs: Sequence[Snapshots]) -> None:
+    def __init__(self, block: DeviceBlock, runs: Sequence[Snapshots]) -> None:
         self._block = block
         voltages = np.hstack([run.voltages / np.ptp(run.voltages) for run in runs])
         free_nets = [net for net in block.nets if not block.follows_pins(net)]
@@ -60,7 +60,7 @@ class NetBases:
         return np.hstack(columns)
 
 
-def _static_response(block: Block) -> np.ndarray:
+def _static_response(block: DeviceBlock) -> np.ndarray:
     """The voltages for one volt at each pin, without the devices."""
     response = np.zeros((block.size, len(block.pins)))
     response[block.pins, np.arange(len(block.pins))] = 1.0

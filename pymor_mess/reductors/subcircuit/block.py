@@ -15,7 +15,7 @@ from pymor_mess.devices.passive import Capacitor, Resistor
 from pymor_mess.devices.stamping.groups import GROUND, Group
 
 
-class Element(NamedTuple):
+class PlacedDevice(NamedTuple):
     """A device, and the block's node at each of its terminals."""
 
     name: str
@@ -27,7 +27,7 @@ class Element(NamedTuple):
         return [node for node in dict.fromkeys(self.nodes) if node != GROUND]
 
 
-class Block:
+class DeviceBlock:
     """The subcircuit `circuit`, whose nodes `pins` lead outside.
 
     Attributes
@@ -48,11 +48,11 @@ class Block:
         self.circuit = circuit
         self.pins = np.array([circuit.nodes[pin] for pin in pins], int)
         self.linear: list[Group] = []
-        self.elements: list[Element] = []
+        self.elements: list[PlacedDevice] = []
         for group in circuit.groups():
             if is_semiconductor(group):
                 nodes = map(tuple, group.nodes.T.tolist())
-                self.elements += map(Element, group.names, nodes, group.devices)
+                self.elements += map(PlacedDevice, group.names, nodes, group.devices)
             elif group.kind in (Resistor, Capacitor):
                 self.linear.append(group)
             else:

@@ -8,12 +8,12 @@ from pymor_mess.algorithms.sparse_weights import SparseWeights
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.devices.controlled import VCCS
 from pymor_mess.devices.stamping.groups import GROUND
-from pymor_mess.reductors.subcircuit.block import Block
+from pymor_mess.reductors.subcircuit.block import DeviceBlock
 
 ROUNDING = 1e-12  # an entry below this share of its row's and its column's diagonal is zero in exact arithmetic
 
 
-def realise(block: Block, V: np.ndarray, fit: SparseWeights, conductance: float) -> Circuit:
+def realise(block: DeviceBlock, V: np.ndarray, fit: SparseWeights, conductance: float) -> Circuit:
     """The circuit for the node voltages V y, with a node for each entry of y. Its pins keep their names.
 
     A terminal with the row v of V gets a node u, which a `conductance` g ties to v y. The rows of y supply w times that

@@ -14,10 +14,10 @@ from pymor_mess.core.errors import ConvergenceError, InputError, PymorMessWarnin
 from pymor_mess.reductors.report import ReductionReport
 from pymor_mess.reductors.subcircuit.basis import NetBases
 from pymor_mess.reductors.subcircuit.benches import Bench, PinWaveforms, Variation
-from pymor_mess.reductors.subcircuit.block import Block
+from pymor_mess.reductors.subcircuit.block import DeviceBlock
 from pymor_mess.reductors.subcircuit.cost import PER_NODE, device_work, spice_work
 from pymor_mess.reductors.subcircuit.realisation import realise
-from pymor_mess.reductors.subcircuit.snapshots import SensedBlock, Snapshots, StepCollector
+from pymor_mess.reductors.subcircuit.snapshots import NodeRecorder, SensedBlock, Snapshots
 from pymor_mess.reductors.subcircuit.variations import QUIET, PinScales, training_variations, validation_variations
 from pymor_mess.reductors.subcircuit.weights import device_terms
 
@@ -35,33 +35,33 @@ CURRENT_ALLOWANCE = 5.0
 STEP_SHARE, TIGHTEST_RTOL = 0.01, 1e-7
 
 
-class Reference(NamedTuple):
+class OriginalRun(NamedTuple):
     variation: Variation
     waveforms: PinWaveforms
 
 
-class Candidate(NamedTuple):
+class TrialCircuit(NamedTuple):
     circuit: Circuit
     states: int
     devices: int
     work: float
 
 
-def reduce_block(block: Block, bench: Bench, tol: float) -> tuple[Circuit, ReductionReport]:
+def reduce_block(block: DeviceBlock, bench: Bench, tol: float) -> tuple[Circuit, ReductionReport]:
     """The cheapest circuit within `tol` on all runs, or else the most accurate that is cheaper than the original."""
     start = time.perf_counter()
     full_work = spice_work(block.circuit)
     _refuse_logic(block, full_work)
-    runner = _Runner(block, bench, max(STEP_SHARE * tol, TIGHTEST_RTOL))
+    runner = _BenchRunner(block, bench, max(STEP_SHARE * tol, TIGHTEST_RTOL))
     scales, fom_seconds = runner.survey()
 
     sensed = SensedBlock(block, LEAD_STIFFNESS / scales.impedance)
     training, snapshots = [], []
     for variation in [bench.as_written(), *training_variations(scales)]:
         waveforms, kept = sensed.run(bench, variation, runner.rtol)
-        training.append(Reference(variation, waveforms))
+        training.append(OriginalRun(variation, waveforms))
         snapshots.append(kept)
-    validation = [Reference(other, runner.run(block.circuit, other)) for other in validation_variations(scales)]
+    validation = [OriginalRun(other, runner.run(block.circuit, other)) for other in validation_variations(scales)]
 
     best, least_error = None, math.inf
     for candidate in _candidates(block, snapshots, scales, full_work / LEAST_GAIN):
@@ -120,7 +120,7 @@ def reduce_block(block: Block, bench: Bench, tol: float) -> tuple[Circuit, Reduc
     return best.circuit, report
 
 
-def _refuse_logic(block: Block, full_work: float) -> None:
+def _refuse_logic(block: DeviceBlock, full_work: float) -> None:
     """A net that only devices drive needs a state, and in effect two devices: one to raise it, one to lower it."""
     has_device = np.isin(np.arange(block.size), block.ends)
     driven_nets = sum(has_device[net].any() and not block.follows_pins(net) for net in block.nets)
@@ -133,7 +133,9 @@ def _refuse_logic(block: Block, full_work: float) -> None:
         )
 
 
-def _candidates(block: Block, runs: Sequence[Snapshots], scales: PinScales, most_work: float) -> Iterator[Candidate]:
+def _candidates(
+    block: DeviceBlock, runs: Sequence[Snapshots], scales: PinScales, most_work: float
+) -> Iterator[TrialCircuit]:
     """Ever more modes, each with fewer and with more devices, while they take less than `most_work`."""
     bases = NetBases(block, runs)
     peak_current = max(abs(run.currents).max() for run in runs)
@@ -146,7 +148,7 @@ def _candidates(block: Block, runs: Sequence[Snapshots], scales: PinScales, most
             circuit = realise(block, V, fit, conductance)
             work = spice_work(circuit)
             if work <= most_work:
-                yield Candidate(circuit, V.shape[1] - len(block.pins), len(fit.indices), work)
+                yield TrialCircuit(circuit, V.shape[1] - len(block.pins), len(fit.indices), work)
             elif rung == 0:
                 return
             else:
@@ -166,10 +168,10 @@ def _fits(terms: np.ndarray, counts: list[int]) -> Iterator[SparseWeights]:
         yield pending
 
 
-class _Runner:
+class _BenchRunner:
     """Runs the original or a candidate in the bench."""
 
-    def __init__(self, block: Block, bench: Bench, rtol: float) -> None:
+    def __init__(self, block: DeviceBlock, bench: Bench, rtol: float) -> None:
         names = list(block.circuit.nodes)
         self.pins = [names[pin] for pin in block.pins]
         self.rtol = rtol
@@ -179,7 +181,7 @@ class _Runner:
     def survey(self) -> tuple[PinScales, float]:
         """Run the bench as it is written. Return the scales at its pins, and the time of the run."""
         model = self._bench.model(self._block.circuit, self.pins, self._bench.as_written(), self.rtol)
-        near = StepCollector(model, self._bench.neighbours())
+        near = NodeRecorder(model, self._bench.neighbours())
         start = time.perf_counter()
         waveforms = PinWaveforms.of(model.record(observer=near), self._bench)
         seconds = time.perf_counter() - start
@@ -191,7 +193,7 @@ class _Runner:
             model = self._bench.model(circuit, self.pins, variation, self.rtol)
             return PinWaveforms.of(model.record(), self._bench)
 
-    def error(self, circuit: Circuit, references: Sequence[Reference], give_up: float) -> float:
+    def error(self, circuit: Circuit, references: Sequence[OriginalRun], give_up: float) -> float:
         """The largest error on these runs, or the first that reaches `give_up`."""
         worst = 0.0
         for variation, wanted in references:

@@ -10,7 +10,7 @@ from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.devices.stamping.groups import GROUND
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.reductors.subcircuit.benches import Bench, PinWaveforms, Variation, inner_name
-from pymor_mess.reductors.subcircuit.block import Block
+from pymor_mess.reductors.subcircuit.block import DeviceBlock
 from pymor_mess.timestepping.interface import Steps
 
 MOST_STEPS = 1500
@@ -31,7 +31,7 @@ class SensedBlock:
     An ammeter would do the same with twice the unknowns, and step control would follow every one of its currents.
     """
 
-    def __init__(self, block: Block, conductance: float) -> None:
+    def __init__(self, block: DeviceBlock, conductance: float) -> None:
         self._conductance = conductance
         self._block = block
         self._nodes = list(block.circuit.nodes)
@@ -48,14 +48,14 @@ class SensedBlock:
     def run(self, bench: Bench, variation: Variation, rtol: float) -> tuple[PinWaveforms, Snapshots]:
         model = bench.model(self._circuit, [self._nodes[pin] for pin in self._block.pins], variation, rtol)
         names = [inner_name(k, node) for k in range(len(bench.instances)) for node in self._nodes + self._leads]
-        steps = StepCollector(model, names)
+        steps = NodeRecorder(model, names)
         waveforms = PinWaveforms.of(model.record(observer=steps), bench)
         states = np.hstack(np.split(steps.voltages(), len(bench.instances)))
         voltages, leads = np.split(states, [len(self._nodes)])
         return waveforms, _thinned(Snapshots(voltages, self._conductance * (voltages[self._block.ends] - leads)))
 
 
-class StepCollector:
+class NodeRecorder:
     """An observer that keeps the voltages of some nodes at every step; of a long run, at every second or fourth."""
 
     def __init__(self, model: DAEModel, nodes: list[str]) -> None:
