@@ -40,6 +40,9 @@ def check_topology(
     The nodes to tie in the second row, and the first node of each one's part in the first.
     """
     parts = _parts(circuit, groups, held, at_dc=True)
+    if parts.any():
+        held = [*held, *_held_by_substrates(circuit, groups, held)]
+        parts = _parts(circuit, groups, held, at_dc=True)
     tied = np.zeros(len(parts), bool)
     if parts.any():
         transient_parts = _parts(circuit, groups, held, at_dc=False)
@@ -76,6 +79,30 @@ def _parts(circuit: FlatCircuit, groups: Sequence[Group], held: Collection[str],
     for group in groups:
         edges += [group.nodes[list(pair)] for pair in _paths(group, at_dc)]
     return connected_parts(np.hstack(edges), len(circuit.nodes) + 1)
+
+
+def _held_by_substrates(circuit: FlatCircuit, groups: Sequence[Group], held: Collection[str]) -> list[str]:
+    """A node of each floating part that leaks to ground through a terminal which its card leaves out, and a warning."""
+    leaking = [
+        group.nodes[min(pair)]
+        for group in groups
+        for pair in group.kind.dc_paths
+        if min(pair) < len(group.nodes) <= max(pair) and group.kind.grounds_missing_terminals
+    ]
+    if not leaking:
+        return []
+    parts = _parts(circuit, groups, held, at_dc=False)
+    nodes = np.concatenate(leaking)
+    nodes = nodes[parts[nodes] != parts[GROUND]]
+    all_names = list(circuit.nodes)
+    names = [all_names[node] for node in nodes[np.unique(parts[nodes], return_index=True)[1]]]
+    if names:
+        message = (
+            f'the part around {abridged(names)} has no connection to ground (node 0) but the leakage of substrates, '
+            'so only the differences of its voltages mean anything'
+        )
+        warnings.warn(message, NetlistWarning, stacklevel=3)
+    return names
 
 
 def _paths(group: Group, at_dc: bool) -> list[tuple[int, int]]:

@@ -13,6 +13,7 @@ from pymor.parallel.interface import WorkerPool
 
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.mna.ac import ac_sources
+from pymor_mess.circuits.mna.analyses import Sweep
 from pymor_mess.cli import options
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import InputError, PerformanceWarning
@@ -79,7 +80,11 @@ def run(file: Path, open_file: Callable[[], Circuit | Model], request: Request) 
         in_time = fom.transient is not None and band is None and reduces_transients
         probes = request.probes or fom.default_probes('tran' if in_time else 'ac')
         driven = [] if in_time else list(ac_sources(fom))
-        fom = fom.to_model(list(ranges), probes, values=values, inputs=[*(request.kept_sources or ()), *driven])
+        in_frequency = band is not None and reduces_transients
+        if band is not None:  # transmission lines are sized to the sweep
+            fom.sweep = Sweep('lin', 2, *band)
+        inputs = [*(request.kept_sources or ()), *driven]
+        fom = fom.to_model(list(ranges), probes, values=values, inputs=inputs, dc=in_frequency or fom.transient is None)
     else:
         options.refuse('here: they are for netlists', probe=request.probes, keep_source=request.kept_sources)
         if not hasattr(fom, 'parameters'):

@@ -20,6 +20,7 @@ from pymor_mess.devices.cards.tables import pairs, table
 from pymor_mess.devices.cards.writer import CardWriter
 from pymor_mess.devices.device import Device
 from pymor_mess.devices.expression_stamps import OWN, stamp_expressions
+from pymor_mess.devices.laplace import read_filter, without_convolution_settings
 from pymor_mess.devices.registry import register_device
 from pymor_mess.devices.stamping.assembler import RATE_SCALE, Assembler
 from pymor_mess.devices.stamping.groups import GROUND, Group, scaled
@@ -54,7 +55,7 @@ class BehaviouralVoltage(Behavioural):
     def read_card(cls, card: ElementCard) -> Device:
         """Read any B card."""
         card.take_nodes(2)
-        text = card.text
+        text = card.text = without_convolution_settings(card.text)
         head, assignments = card.take_rest()
         kinds = [kind for kind in (cls, BehaviouralCurrent, BehaviouralResistor) if kind.keyword in assignments]
         if head or len(kinds) != 1:
@@ -65,6 +66,9 @@ class BehaviouralVoltage(Behavioural):
             expression = read_table(card, points.removesuffix('}') if law[0] == '{' else points)
         else:
             expression = card.expression(law)
+        if 'laplace' in assignments and kinds[0] is not BehaviouralResistor:
+            device = read_filter(card, expression, assignments.pop('laplace'), kinds[0].fixes_voltage)
+            return card.assigned(device, assignments)
         return card.assigned(kinds[0](expression), assignments)
 
     @classmethod

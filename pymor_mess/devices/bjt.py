@@ -30,7 +30,7 @@ _SUBSTRATE_TABLE = 'temp', 'tnom', 'gmin', 'count', 'size', 'cjs', 'vjs', 'mjs',
 
 @dataclass(frozen=True, kw_only=True)
 class BJTModel(BipolarRanges):
-    """The parameters of a `.model ... NPN` card, or with a `polarity` of -1 of a PNP card; `is_` is IS.
+    """The parameters of a `.model ... NPN` card, or with a `polarity` of -1 of a PNP or LPNP card; `is_` is IS.
 
     A `vaf`, `var`, `ikf`, `ikr`, `irb` or `vtf` of zero is infinite. `rbm` defaults to `rb`. The substrate junction
     ends at the collector if `subs` is 1, the default of an NPN, and at the base if it is -1, the default of a PNP.
@@ -88,7 +88,7 @@ class BJTModel(BipolarRanges):
     tre1: Value = 0.0
     tre2: Value = 0.0
 
-    card_types: ClassVar = {'npn': {'polarity': 1}, 'pnp': {'polarity': -1}}
+    card_types: ClassVar = {'npn': {'polarity': 1}, 'pnp': {'polarity': -1}, 'lpnp': {'polarity': -1}}
     card_aliases: ClassVar = TNOM_ALIASES | {
         'c2': 'ise',
         'c4': 'isc',
@@ -132,6 +132,7 @@ class BJT(Semiconductor):
     area: Value = 1.0
     terminals = (3, 4)
     dc_paths = ((0, 1), (1, 2), (0, 3))
+    grounds_missing_terminals = True
     ic_terminals = ((1, 2), (0, 2))
 
     @classmethod

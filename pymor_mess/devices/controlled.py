@@ -9,10 +9,11 @@ from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value, symbol
 from pymor_mess.devices.behavioural import BehaviouralCurrent, BehaviouralVoltage, read_table, voltage
 from pymor_mess.devices.cards.element import ElementCard
-from pymor_mess.devices.cards.fields import split_assignments, split_values, take_names
+from pymor_mess.devices.cards.fields import split_values, split_words, take_names
 from pymor_mess.devices.cards.tables import pairs, polynomial, table
 from pymor_mess.devices.device import Device
 from pymor_mess.devices.expression_stamps import is_behavioural
+from pymor_mess.devices.laplace import read_filter, without_convolution_settings
 from pymor_mess.devices.registry import kind_of, register_device
 from pymor_mess.devices.stamping.assembler import Assembler, Pair
 from pymor_mess.devices.stamping.groups import GROUND, Group, check_values, scaled
@@ -21,6 +22,7 @@ from pymor_mess.solvers.scales import SOURCE_CURRENT
 _FORM = re.compile(
     r"""(poly|value|vol|cur|table|laplace|freq|chebyshev)(?=\s*[(={']|\s+[vi]\()|(vcvs|vccs|cccs|ccvs)\s"""
 )
+_TABLE = re.compile(r'(?:table|tbl)\s*(?=\()')
 _POLY = re.compile(r'poly\s*\(?\s*([0-9]{1,4})\s*\)?')
 
 
@@ -32,8 +34,11 @@ class ControlledSource(Device):
         card.take_nodes(2)
         match = _FORM.match(card.text)
         form = match[0].strip() if match else ''
-        if form in ('laplace', 'freq', 'chebyshev') or 'laplace' in split_assignments(card.text)[1]:
-            raise InputError(f'{(form or "laplace").upper()} sources are not supported')
+        if form in ('freq', 'chebyshev'):
+            raise InputError(f'{form.upper()} sources are not supported')
+        if form == 'laplace':
+            return cls._read_laplace(card)
+        card.text = without_convolution_settings(card.text)
         if form == 'table':
             text, card.text = card.text[len(form) :], ''
             return cls._behavioural(read_table(card, text, rounded=True))
@@ -45,6 +50,16 @@ class ControlledSource(Device):
         else:
             device = cls._read_controls(card, head, assignments, is_poly=form == 'poly')
         return card.assigned(device, assignments)
+
+    @classmethod
+    def _read_laplace(cls, card: ElementCard) -> Device:
+        """Read PSpice's `LAPLACE {expression} = {function of s}`."""
+        text, card.text = card.text.removeprefix('laplace').lstrip(' \t='), ''
+        if not text.startswith(('{', "'")):
+            text = '{' + text.replace('=', '} ', 1)
+        control = split_words(text)[0]
+        transfer = text[len(control) :].lstrip(' \t=')
+        return read_filter(card, card.expression(control), transfer, cls.fixes_voltage)
 
     @classmethod
     def _read_controls(cls, card: ElementCard, text: str, assignments: dict[str, str], is_poly: bool) -> Device:
@@ -61,7 +76,11 @@ class ControlledSource(Device):
             names, text = take_names(text, dimensions, 'control sources')
             controls = [symbol(f'i({name})') for name in names]
 
-        if by_voltage and controls and not text:
+        if match := _TABLE.match(text):
+            assignments['table'], text = text[match.end() :], ''
+        if controls and not text and 'laplace' in assignments:
+            return read_filter(card, controls[0], assignments.pop('laplace'), cls.fixes_voltage)
+        if controls and not text:
             points = assignments.pop('table', None) or assignments.pop('tbl', None)
             if points:
                 return cls._behavioural(table(controls[0], pairs(card.values(points, paired=True), 'TABLE')))
@@ -113,7 +132,7 @@ class VCCS(ControlledSource):
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
-        gains = scaled(_gains(group, mna), mna.multipliers(group))
+        gains = _gains(group, mna)
         mna.add_static(tuple(group.nodes[:2]), tuple(group.nodes[2:]), gains)
 
 
@@ -130,7 +149,7 @@ class CCCS(ControlledSource):
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
-        mna.add_static(tuple(group.nodes), _controls(group, mna), scaled(_gains(group, mna), mna.multipliers(group)))
+        mna.add_static(tuple(group.nodes), _controls(group, mna), _gains(group, mna))
 
 
 @register_device('h', value='gain', senses=['control'])
@@ -149,6 +168,8 @@ class CCVS(ControlledSource):
 
 def _gains(group: Group, mna: Assembler) -> np.ndarray:
     gains = mna.values(group, 'gain')
+    if group.declared.multiplier:  # exports of vector fits reverse a source by M=-1
+        gains = scaled(gains, mna.values(group, 'm'))
     check_values(group, gains, 'gain')
     return gains
 

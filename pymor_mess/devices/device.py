@@ -124,6 +124,9 @@ class Device:
 
     # What follows is for the package itself, and not part of the public interface.
 
+    #: Whether the terminals that an element lacks are ground, so that the `dc_paths` to them leak.
+    grounds_missing_terminals: ClassVar[bool] = False
+
     @classmethod
     def from_number(cls, value: float) -> Self | None:
         """Take a shortcut past `read_card`, for a kind of which netlists hold millions.

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,20 +13,25 @@ import numpy as np
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, apply, symbol, symbols_of
 from pymor_mess.core.waveforms import Constant
+from pymor_mess.devices.calculus import OPERATORS, with_calls_replaced
 from pymor_mess.devices.program import PROGRAM
 from pymor_mess.devices.program_compiler import TIME, Program, compile_expression
-from pymor_mess.devices.stamping.assembler import Assembler, Pair
+from pymor_mess.devices.stamping.assembler import RATE, RATE_SCALE, Assembler, Pair
 from pymor_mess.devices.stamping.groups import GROUND, Group
+from pymor_mess.solvers.scales import Quantity
 
 # A signal that each element has for itself: the difference of two unknowns that its class chooses.
 _OWN_PLUS, _OWN_MINUS = 'own(plus)', 'own(minus)'
 OWN = symbol(_OWN_PLUS) - symbol(_OWN_MINUS)
+#: The unit of an integral is not known, so each is measured mainly against itself.
+_INTEGRAL = Quantity('integral', 1e-12, 1e-6)
+_HOLDING_SIEMENS = 1e10
 _GROUND_SIGNALS = frozenset({'v(0)', 'v(gnd)'})
 
 
 def is_behavioural(value: Value) -> bool:
     """Whether `value` depends on a voltage, a current or the time."""
-    return any(name == TIME or _is_signal(name) for name in symbols_of(value))
+    return any(name == TIME or name in OPERATORS or _is_signal(name) for name in symbols_of(value))
 
 
 def _is_signal(name: str) -> bool:
@@ -67,12 +74,15 @@ def stamp_expressions(
 ) -> None:
     """Add each expression to j, or to q if `dynamic`, in row rows[0], and subtract it in row rows[1]."""
     rows, own = (tuple(np.broadcast_to(part, len(group)) for part in pair) for pair in (rows, own))
+    expressions = _without_calculus(group, mna, expressions, own)
 
     def unknown(element: int, signal: str | None) -> int:
         if signal is None or signal in _GROUND_SIGNALS:
             return GROUND
         if signal in (_OWN_PLUS, _OWN_MINUS):
             return own[signal == _OWN_MINUS][element]
+        if signal.startswith('own('):
+            return int(signal[4:-1])
         if signal.startswith('i('):
             return mna.branches([signal[2:-1]])[0]
         if (node := mna.index(signal)) is None:
@@ -112,6 +122,31 @@ def stamp_expressions(
             *(((), outputs) if dynamic else (outputs, ())),
             shared=np.array(instructions, float),
         )
+
+
+def _without_calculus(group: Group, mna: Assembler, expressions: np.ndarray, own: Pair) -> np.ndarray:
+    """The expressions with a new unknown, the signal `own(index)`, in the place of each derivative and integral."""
+    if symbols_of(*expressions.tolist()).isdisjoint(OPERATORS):
+        return expressions
+
+    def stand_in(element: int, operator: str, operand: Value) -> Value:
+        is_derivative = operator == 'ddt'
+        name = f'{operator}({group.names[element]}#{len(mna.names)})'
+        (unknown,) = mna.add_unknowns([name], RATE if is_derivative else _INTEGRAL).tolist()
+        row = unknown, GROUND
+        if is_derivative:
+            mna.add_static(row, row, 1.0)
+        else:
+            mna.add_dynamic(row, row, RATE_SCALE)
+            mna.add_at_operating_point(row, row, _HOLDING_SIEMENS)
+        alone = replace(group, names=[name], nodes=group.nodes[:, [element]], devices=[None])
+        own_signal = tuple(part[element] for part in own)
+        stamp_expressions(alone, mna, np.array([-RATE_SCALE * operand]), row, own_signal, dynamic=is_derivative)
+        signal = symbol(f'own({unknown})')
+        return signal / RATE_SCALE if is_derivative else signal
+
+    replaced = [with_calls_replaced(value, partial(stand_in, i)) for i, value in enumerate(expressions.tolist())]
+    return np.array(replaced, object)
 
 
 def _translations(expressions: Sequence[Value]) -> Iterator[Program | dict[str | None, Value]]:

@@ -1,14 +1,15 @@
 """Linear resistors, capacitors and inductors."""
 
 import re
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
 from pymor_mess.core.checks import abridged
-from pymor_mess.core.errors import InputError
+from pymor_mess.core.errors import InputError, NetlistWarning
 from pymor_mess.core.expressions import Value, symbol
 from pymor_mess.devices.behavioural import (
     Behavioural,
@@ -20,52 +21,37 @@ from pymor_mess.devices.behavioural import (
     voltage,
 )
 from pymor_mess.devices.cards.element import ElementCard
-from pymor_mess.devices.cards.model import DeviceModel, ModelCard
-from pymor_mess.devices.cards.parameters import TNOM_ALIASES
 from pymor_mess.devices.cards.writer import CardWriter
 from pymor_mess.devices.device import Device
 from pymor_mess.devices.expression_stamps import is_behavioural
+from pymor_mess.devices.passive_model import PassiveModel
 from pymor_mess.devices.registry import register_device
-from pymor_mess.devices.stamping.assembler import Assembler, Values
-from pymor_mess.devices.stamping.groups import GROUND, Group, check_values, scaled
+from pymor_mess.devices.stamping.assembler import Assembler
+from pymor_mess.devices.stamping.groups import GROUND, Group, check_values, is_nonzero, scaled
+from pymor_mess.devices.temperature import modelled_temperatures
 from pymor_mess.solvers.scales import CURRENT, SOURCE_CURRENT
 
 #: Ratings and part numbers, which schematic editors write.
 _ANNOTATIONS = ('tol', 'pwr', 'mfg', 'pn', 'type', 'v', 'irms', 'ipk', 'noisy', 'noise', 'bv_max')
 _IDLE_WORDS = re.compile(r"(?<=[\w}'])\s+(?:noiseless|ohms?)(?!\S)")
 _ONE_WORD = re.compile(r'[\w.+-]*\w|\{.*\}')
-_MODEL_TYPES = {'r': 'r', 'res': 'r', 'c': 'c', 'cap': 'c', 'l': 'l', 'ind': 'l'}
 _ALIASES = {'tc': ('tc1', 'tc2')}
 
 
 @dataclass(frozen=True, kw_only=True)
-class PassiveModel(DeviceModel):
-    """A `.model` card of `kind` r, c or l: defaults for the elements that name it."""
-
-    kind: str
-    value: Value | None = None
-    tc1: Value = 0.0
-    tc2: Value = 0.0
-    tnom: Value | None = None
-
-    card_types: ClassVar = {name: {'kind': letter} for name, letter in _MODEL_TYPES.items()}
-    card_aliases: ClassVar = TNOM_ALIASES | dict.fromkeys(_MODEL_TYPES, 'value')
-
-    def to_card(self) -> ModelCard:
-        card = super().to_card()
-        value_name = {'r': 'r', 'c': 'cap', 'l': 'ind'}[self.kind]
-        parameters = {value_name if name == 'value' else name: value for name, value in card.parameters.items()}
-        return ModelCard(card.type, parameters)
-
-
-@dataclass(frozen=True, kw_only=True)
 class Passive(Device):
-    """`m` elements in parallel, each of its value times `scale` (1 + tc1 dT + tc2 dT^2), at dT above nominal."""
+    """`m` elements in parallel, each of its value times `scale` (1 + tc1 dT + tc2 dT^2), at dT above nominal.
+
+    With `tce` the last factor is 1.01^(tce dT). Without a value, the length `l` and the width `w` may give one.
+    """
 
     m: Value = 1.0
     scale: Value = 1.0
     tc1: Value | None = None
     tc2: Value | None = None
+    tce: Value | None = None
+    l: Value | None = None
+    w: Value | None = None
     temp: Value | None = None
     dtemp: Value = 0.0
     model: PassiveModel | None = None
@@ -129,21 +115,12 @@ class Passive(Device):
     @classmethod
     def effective_values(cls, group: Group, mna: Assembler) -> np.ndarray:
         """The value of each element, with its model, temperature and multiplier taken in."""
-        nominal = mna.array([mna.options.nominal_temperature])
-        defaults: list[Values] = [0.0, 0.0, 0.0]
-        known, modelled = group.given(cls.quantity), group.given('model')
-        if modelled.any():
-            blank = Resistor(None, model=PassiveModel(kind=''))
-            models = replace(group, devices=[device if device.model else blank for device in group.devices])
-            defaults = [mna.values(models, f'model.{name}') for name in ('value', 'tc1', 'tc2')]
-            known, nominal = known | models.given('model.value'), mna.values(models, 'model.tnom', nominal)
+        known = group.given(cls.quantity)
+        values = mna.values(group, cls.quantity)
         if not known.all():
-            raise InputError(f'the {cls.quantity} of {abridged(group.subset(~known).names)} is not given')
-        values = mna.values(group, cls.quantity, defaults[0])
-        if (modelled | group.given('tc1') | group.given('tc2')).any():
-            tc1, tc2 = mna.values(group, 'tc1', defaults[1]), mna.values(group, 'tc2', defaults[2])
-            scaling = mna.temperatures(group) - nominal
-            values = scaled(values, 1 + scaled(scaling, tc1 + scaled(scaling, tc2)))
+            values = _with_modelled_values(group, mna, values, known)
+        if any(group.given(name).any() for name in ('model', 'tc1', 'tc2', 'tce')):
+            values = scaled(values, _temperature_factors(group, mna))
         count = mna.multipliers(group)
         values = scaled(values, mna.values(group, 'scale'))
         values = scaled(values, count if cls.quantity == 'capacitance' else 1 / count)
@@ -154,9 +131,10 @@ class Passive(Device):
 @register_device('r', value='resistance', model=PassiveModel, aliases=_ALIASES, multiplier='m', passive=True)
 @dataclass(frozen=True)
 class Resistor(Passive):
-    """A resistance in ohms. Zero is a short circuit."""
+    """A resistance in ohms. Zero is a short circuit. `ac` takes its place in AC, but not at the operating point."""
 
     resistance: Value | None
+    ac: Value | None = field(default=None, kw_only=True)
     quantity = 'resistance'
     value_keys = ('r', 'resistance', 'value')
     following = BehaviouralResistor
@@ -171,8 +149,26 @@ class Resistor(Passive):
         short = np.asarray(resistances == 0, bool)
         if short.any():
             mna.add_branches(group.subset(short), SOURCE_CURRENT)
+        differs = group.given('ac')
+        if differs.any() and mna.dc:
+            cls._stamp_for_ac(group.subset(differs), mna, resistances[differs])
+            short = short | differs
+        elif differs.any() and not mna.time_scales.step:
+            names = abridged(group.subset(differs).names)
+            warnings.warn(f'AC= of {names} counts only in a model with dc=True', NetlistWarning, stacklevel=2)
         nodes = tuple(group.nodes[:, ~short])
         mna.add_static(nodes, nodes, 1 / resistances[~short])
+
+    @classmethod
+    def _stamp_for_ac(cls, group: Group, mna: Assembler, resistances: np.ndarray) -> None:
+        """Stamp the values for AC, and for the operating point their difference from the `resistances`."""
+        exchanged = replace(group, devices=[replace(device, resistance=device.ac) for device in group.devices])
+        in_ac = cls.effective_values(exchanged, mna)
+        if not (is_nonzero(resistances) & is_nonzero(in_ac)).all():
+            raise InputError(f'a resistor with AC= must not be zero in any analysis: see {abridged(group.names)}')
+        nodes = tuple(group.nodes)
+        mna.add_static(nodes, nodes, 1 / in_ac)
+        mna.add_at_operating_point(nodes, nodes, 1 / resistances - 1 / in_ac)
 
 
 @register_device(
@@ -237,6 +233,32 @@ class Inductor(Passive):
         mna.add_dynamic(branches, branches, inductances)
         mna.initial.add_values(branches[0], mna.values(group, 'ic'))
         mna.inductances.update(zip(group.names, inductances.tolist(), strict=True))
+
+
+def _with_modelled_values(group: Group, mna: Assembler, values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The `values`, with those of the models where they are not `known`."""
+    open_group = group.subset(~known)
+    devices, places = open_group.distinct
+    found = [device.model and device.model.value_for(device.l, device.w, mna.options.scale) for device in devices]
+    missing = np.array([value is None for value in found])[places]
+    if missing.any():
+        raise InputError(f'the {group.kind.quantity} of {abridged(open_group.subset(missing).names)} is not given')
+    modelled = mna.array(found)[places]
+    values = values.astype(np.result_type(values, modelled))
+    values[~known] = modelled
+    return values
+
+
+def _temperature_factors(group: Group, mna: Assembler) -> np.ndarray:
+    blank = PassiveModel(kind='')
+    devices, places = group.distinct
+    completed = [device if device.model else replace(device, model=blank) for device in devices]
+    group = replace(group, devices=[completed[place] for place in places.tolist()])
+    tc1, tc2, tce = (mna.values(group, name, mna.values(group, f'model.{name}')) for name in ('tc1', 'tc2', 'tce'))
+    rise = modelled_temperatures(group, mna) - mna.values(group, 'model.tnom', mna.options.nominal_temperature)
+    factors = 1 + scaled(rise, tc1 + scaled(rise, tc2))
+    is_exponential = group.given('tce') | group.given('model.tce')
+    return np.where(is_exponential, 1.01 ** scaled(rise, tce), factors) if is_exponential.any() else factors
 
 
 def add_parasitics(card: ElementCard, assignments: dict[str, str], keys: Sequence[str]) -> None:

@@ -15,6 +15,24 @@ Role = Literal['', 'capacitor', 'inductor', 'source']
 AnyClass = TypeVar('AnyClass', bound=type)
 
 _PACKAGE = __name__.partition('.')[0]
+_TYPE_NAMES = {
+    **dict.fromkeys(('numd', 'nbjt', 'numos'), 'a numerical device of CIDER'),
+    **dict.fromkeys(('ltra', 'txl', 'cpl', 'urc'), 'a lossy line'),
+    **dict.fromkeys(('nsoi', 'psoi'), 'an SOI model'),
+    **dict.fromkeys(('nmf', 'pmf'), 'a MESFET'),
+}
+_MOS_LEVELS: dict[float, str] = {
+    **dict.fromkeys((10, 55, 56, 57, 58, 60, 70), 'an SOI model'),
+    **dict.fromkeys((68, 73), 'HiSIM'),
+    **dict.fromkeys((107, 108, 110, 111), 'BSIM-CMG'),
+    4: 'BSIM1',
+    5: 'BSIM2',
+}
+_BIPOLAR_LEVELS: dict[float, str] = {
+    **dict.fromkeys((8, 230, 234), 'HICUM'),
+    **dict.fromkeys((6, 504, 505), 'MEXTRAM'),
+}
+_LEVEL_NAMES = {'nmos': _MOS_LEVELS, 'pmos': _MOS_LEVELS, 'npn': _BIPOLAR_LEVELS, 'pnp': _BIPOLAR_LEVELS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,16 +198,27 @@ def model_class_for(card: ModelCard) -> type[DeviceModel]:
     for model in classes:
         if model.accepts(card):
             return model
+    name = _unsupported_name(card)
     levels = {level for model in classes for level in model._levels(card.type)}
     if levels and card.level not in levels:
         shown = f'{card.level:g}' if isinstance(card.level, float) else card.level
         supported = abridged(sorted(levels), 20)
-        raise InputError(f'level {shown} of the {card.type.upper()} model is not supported, only level {supported}')
+        model_name = f'level {shown} of the {card.type.upper()} model' + (f' ({name})' if name else '')
+        raise InputError(f'{model_name} is not supported, only level {supported}')
+    if name:
+        raise InputError(f'the model type {card.type.upper()} ({name}) is not supported')
     types = sorted({name.upper() for model in classes for name in model.card_types})
     raise InputError(
         f'the model type {card.type.upper()} is not supported; these are: {", ".join(types)}. '
         'For a compiled Verilog-A module, name its file with --osdi or load_osdi'
     )
+
+
+def _unsupported_name(card: ModelCard) -> str:
+    """What a model that no class reads is known as, if anything."""
+    if isinstance(card.level, float) and card.type in _LEVEL_NAMES:
+        return _LEVEL_NAMES[card.type].get(card.level, '')
+    return _TYPE_NAMES.get(card.type, '')
 
 
 def _by_precedence() -> list[type]:

@@ -1,28 +1,33 @@
 """What the diode and the transistors share: their instance fields, and tables of named parameters."""
 
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import ClassVar
 
 import numpy as np
 
-from pymor_mess.core.errors import InputError
+from pymor_mess.core.errors import AccuracyWarning, InputError
 from pymor_mess.core.expressions import Value
-from pymor_mess.devices.cards.model import DeviceModel
+from pymor_mess.devices.cards.model import DeviceModel, ModelCard
 from pymor_mess.devices.device import Device
 from pymor_mess.devices.stamping.assembler import Assembler, Values
 from pymor_mess.devices.stamping.groups import Group, is_nonzero, scaled
+from pymor_mess.devices.temperature import modelled_temperatures
 
 
 @dataclass(frozen=True, kw_only=True)
 class SemiconductorModel(DeviceModel):
     """Base of the `.model` cards. Fields have SPICE's names, with an underscore after Python's keywords.
 
-    `tnom` is the temperature of measurement in degrees Celsius, by default the circuit's.
+    `tnom` is the temperature of measurement in degrees Celsius, by default the circuit's. PSpice's `t_abs` and
+    `t_rel_global` stand for the `temp` of elements that have none, and add to their `dtemp`.
     """
 
     tnom: Value | None = None
+    t_abs: Value | None = None
+    t_rel_global: Value = 0.0
 
     #: The parameters that must be above zero, not below zero, and below one.
     positive: ClassVar[str] = ''
@@ -87,7 +92,8 @@ class Columns(dict[str, np.ndarray]):
 
     def __init__(self, group: Group, mna: Assembler) -> None:
         self._group, self._mna = group, mna
-        self['temp'], self['off'] = mna.temperatures(group), mna.values(group, 'off')
+        self['temp'] = modelled_temperatures(group, mna)
+        self['off'] = mna.values(group, 'off')
         self['gmin'] = np.repeat(mna.array([mna.options.gmin]), len(group))
         self.default('tnom', mna.options.nominal_temperature)
 
@@ -110,6 +116,16 @@ class Columns(dict[str, np.ndarray]):
 
     def table(self, names: Sequence[str], kept: np.ndarray | slice = slice(None)) -> list[np.ndarray]:
         return [self[name][kept] for name in names]
+
+
+def without_unmodelled(card: ModelCard, names: Sequence[str]) -> ModelCard:
+    """The card without those parameters of other simulators that ngspice passes over too, with a warning."""
+    found = [name for name in names if name in card.parameters]
+    if found:
+        listed = ', '.join(found).upper()
+        message = f'the {card.type.upper()} model parameter {listed} has no effect here, as in ngspice 39'
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return replace(card, parameters={name: value for name, value in card.parameters.items() if name not in found})
 
 
 def read_table(table: np.ndarray, names: Sequence[str], model: type[SemiconductorModel]) -> SimpleNamespace:

@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 from pymor_mess.core.expressions import Value
 from pymor_mess.core.waveforms import Constant, Waveform
 from pymor_mess.devices.cards.element import ElementCard
+from pymor_mess.devices.cards.repeated_pwl import RepeatedPiecewiseLinear
 from pymor_mess.devices.cards.waveforms import format_waveform, parse_source
 from pymor_mess.devices.cards.writer import CardWriter
 from pymor_mess.devices.device import Device
@@ -55,7 +56,8 @@ class IndependentSource(Device):
     @staticmethod
     def _waveforms(group: Group, mna: Assembler) -> list[Waveform]:
         """What each source follows in the analysis that is being assembled."""
-        return [Constant(d.dc) if mna.dc and d.dc is not None else d.waveform for d in group.devices]
+        waveforms = [Constant(d.dc) if mna.dc and d.dc is not None else d.waveform for d in group.devices]
+        return [w.map(mna.resolve).unrolled() if isinstance(w, RepeatedPiecewiseLinear) else w for w in waveforms]
 
 
 @register_device('v', value='waveform', role='source')

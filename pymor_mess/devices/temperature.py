@@ -4,6 +4,8 @@ import numpy as np
 
 from pymor_mess.core.errors import InputError
 from pymor_mess.devices.junction import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
+from pymor_mess.devices.stamping.assembler import Assembler
+from pymor_mess.devices.stamping.groups import Group
 
 Floats = np.ndarray | float
 
@@ -20,6 +22,15 @@ def band_gap(kelvin: Floats) -> np.ndarray:
     """Of silicon, in volts."""
     kelvin = np.asarray(kelvin)
     return 1.16 - 7.02e-4 * kelvin**2 / (kelvin + 1108)
+
+
+def modelled_temperatures(group: Group, mna: Assembler) -> np.ndarray:
+    """In degrees Celsius, of elements whose models may have PSpice's `T_ABS` or `T_REL_GLOBAL`."""
+    temperatures = mna.temperatures(group)
+    offsets = mna.values(group, 'model.t_rel_global')
+    if offsets.dtype != object and not offsets.any() and not group.given('model.t_abs').any():
+        return temperatures
+    return np.where(group.given('temp'), temperatures, mna.values(group, 'model.t_abs', temperatures + offsets))
 
 
 class TemperatureScaling:

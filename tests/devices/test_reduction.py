@@ -11,12 +11,18 @@ MODELS = """
 .model d d rs=1 is=1u cjo=20p tt=10n bv=0.4 ibv=1m
 .model q npn is=1n rb=50 rbm=10 irb=1u cje=5p cjc=5p xcjc=0.5 cjs=2p mjs=0.3 tf=1n
 .model m nmos vto=0.1 kp=1e-5 tox=50n gamma=0.3 cbd=2p
+.model j njf vto=-0.5 beta=2e-5 cgd=2p
+.model s vswitch ron=5k roff=1meg von=1 voff=0
+.model i d ron=20k vfwd=0.3 epsilon=0.4
 """
 # The element that loads node n{i} of an RC line.
 LOADS = {
     'diode': 'd{i} n{i} 0 d area=0.01',
     'bjt': 'q{i} n{i} n{i} 0 q area=0.1',
     'mosfet': 'm{i} n{i} n{i} 0 0 m',
+    'jfet': 'j{i} n{i} 0 0 j',
+    'switch': 's{i} n{i} 0 n{i} 0 s',
+    'ideal diode': 'd{i} n{i} 0 i',
     'current source': 'b{i} n{i} 0 i=1e-4*tanh(2*v(n{i}))',
     'voltage source': 'b{i} x{i} 0 v=sin(v(n{i}))\nrx{i} n{i} x{i} 1k',
     'resistor': 'rx{i} n{i} 0 r={{5k/(1+v(n{i})*v(n{i}))}}',
@@ -73,6 +79,29 @@ def test_an_amplifier_with_parasitics_reduces(device, read):
     assert report.converged
     assert rom.order < 40
     assert pm.output_error(fom.output(), rom.output()) < 1e-2
+
+
+#: What lies between the nodes a and b of two long RC lines.
+LINKS = {
+    'hysteresis': 's1 a b in 0 s\n.model s sw ron=10 roff=1meg vt=0.4 vh=0.3',
+    'current switch': 'w1 a b vin w\n.model w iswitch ron=10 ion=-2m ioff=0',
+    'line': 't1 a 0 b 0 z0=75 td=0.2u',
+    'laplace': 'g1 0 b a 0 laplace=10m/(1+s*1e-7+s**2*1e-14)',
+    'calculus': 'b1 0 b i=1n*ddt(v(a)) + 1k*idt(v(a), 1u)',
+}
+
+
+@pytest.mark.parametrize('link', LINKS)
+def test_devices_with_memory_reduce_and_are_saved(link, read, tmp_path):
+    cards = ['link', 'vin in 0 sin(0.4 0.8 500k)', 'rin in m0 50', 'ra m100 a 1', 'rb b n0 1', 'rl n100 0 200']
+    cards += [f'r{x}{i} {x}{i} {x}{i + 1} 1\nc{x}{i} {x}{i} 0 10p' for x in 'mn' for i in range(100)]
+    fom = read('\n'.join([*cards, LINKS[link], '.tran 20n 4u'])).to_model(outputs=['v(n100)'])
+    rom, report = pm.reduce_model(fom, 1e-2)
+    pm.save_rom(rom, tmp_path / 'link.rom')
+    assert report.converged
+    assert rom.order < fom.order - 150
+    assert np.ptp(fom.output()) > 0.1
+    assert pm.output_error(fom.output(), pm.load_rom(tmp_path / 'link.rom').output()) < 1e-2
 
 
 def test_the_stored_model_of_all_devices_still_runs():

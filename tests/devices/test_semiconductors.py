@@ -15,6 +15,7 @@ from support import needs_ngspice
 BIASES = {
     'd': [(v, 0) for v in (-5.3, -5, -4.5, -1, -0.2, 0.01, 0.2, 0.45, 0.7, 0.9)],
     'q': [(c, b, 0, -1) for c in (-0.3, 0.05, 0.31, 3) for b in (-1, 0.3, 0.65, 0.8)],
+    'j': [(d, g, 0) for d in (-1.5, -0.1, 0.01, 0.7, 5) for g in (-3, -1.2, 0.05, 0.5) if g - d < 0.7],
     'm': [(d, g, 0, b) for d in (-0.5, 0.01, 0.3, 4) for g in (-1, 0.45, 0.83, 1.1, 3) for b in (-1, 0.1)],
 }
 MOS_JUNCTIONS = 'cj=1e-3 cjsw=1n js=1e-3 cgso=1n cgdo=2n cgbo=3n'
@@ -44,6 +45,10 @@ CASES = {
     'process': ('nmos tox=20n nsub=1e16 nss=1e10 uo=500 l=3u w=20u', '', ''),
     'metal gate': ('pmos tox=20n nsub=1e16 tpg=0', 'l=2u w=10u', ''),
     'warm mosfet': ('pmos vto=-.7 tox=20n gamma=.3 cbd=1p cjsw=1n tnom=40', 'l=2u w=10u pd=10u', '.temp 100'),
+    'jfet': ('njf vto=-1.5 beta=1m lambda=.02 rd=10 rs=20 cgs=2p cgd=1p pb=.8 fc=.4', '2 m=3', ''),
+    'doping tail': ('pjf b=.6 pb=.9 is=1p', '', ''),
+    'warm jfet': ('njf cgs=2p cgd=1p vtotc=-2.5m betatce=-.5 xti=3 tnom=40', '', '.temp 90'),
+    'jfet mobility': ('pjf tcv=2m bex=-1.5 b=.8 is=1p eg=1.2', 'dtemp=30', ''),
     'scale': (f'nmos {MOS_JUNCTIONS}', 'l=2 w=10 ad=20 pd=10', '.options scale=1u'),
 }
 # Here ngspice's small-signal model is not the derivative of its own currents, and ours is.
@@ -53,7 +58,8 @@ INEXACT_IN_NGSPICE = {'recombination', 'falling base resistance', 'current crowd
 def bench(model, parameters, cards, reverse_bulk_only=False):
     """A deck with a device for each bias and for each terminal that gets the AC signal, and the sources' currents."""
     kind = model.split()[0]
-    letter, sign = 'd' if kind == 'd' else 'm' if 'mos' in kind else 'q', -1 if kind[0] == 'p' else 1
+    letter = {'d': 'd', 'nmos': 'm', 'pmos': 'm', 'njf': 'j', 'pjf': 'j'}.get(kind, 'q')
+    sign = -1 if kind[0] == 'p' else 1
     biases = [b for b in BIASES[letter] if not (reverse_bulk_only and letter == 'm' and b[3] > 0)]
     lines, probes = ['bench', f'.model device {model}', cards], []
     for k, (bias, driven) in enumerate(product(biases, range(len(biases[0])))):

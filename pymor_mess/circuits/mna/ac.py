@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import scipy.sparse as sps
 from numpy.typing import ArrayLike
 
 from pymor_mess.circuits.circuit import Circuit
+from pymor_mess.circuits.mna.analyses import Sweep
 from pymor_mess.circuits.mna.model import default_values
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import evaluate
@@ -34,7 +36,9 @@ def ac_sweep(
     frequencies = np.atleast_1d(np.asarray(frequencies, float))
     if frequencies.ndim != 1 or not (np.isfinite(frequencies) & (frequencies >= 0)).all():
         raise InputError('the frequencies must be a list of finite numbers, none below zero')
-    circuit = circuit.with_values(values) if values else circuit
+    circuit = copy(circuit.with_values(values) if values else circuit)
+    highest = float(frequencies.max(initial=0.0))
+    circuit.sweep = Sweep('lin', 1, highest, highest) if highest else circuit.sweep  # lines are sized to it
     if not (driven := list(ac_sources(circuit))):
         raise InputError(f'no source of {circuit.title!r} has an AC amplitude: give one, as in "V1 in 0 AC 1"')
     model: Any = circuit.to_model(outputs=outputs or circuit.default_probes('ac'), inputs=driven, dc=True)

@@ -14,6 +14,7 @@ from pymor_mess.circuits.mna.ammeters import with_ammeters
 from pymor_mess.circuits.mna.analyses import DEFAULT_INTERVALS, TimeGrid, Transient
 from pymor_mess.circuits.mna.inputs import shared_inputs
 from pymor_mess.circuits.mna.probes import normalise_probe, output_operator, probed_current
+from pymor_mess.circuits.mna.time_scales import time_scales
 from pymor_mess.circuits.references import sensed_currents
 from pymor_mess.circuits.topology import check_topology
 from pymor_mess.core import limits
@@ -53,6 +54,7 @@ def build_model(
     nominal = {name: evaluate(defaults[name], {}) for name in free}
     mna = Assembler(circuit.nodes, circuit_parameters(circuit, free), circuit.options, dc, nominal)
     _check_conditions(circuit, mna)
+    mna.time_scales = time_scales(circuit, lambda value: mna.nominal(mna.resolve(value)), dc)
     probes = list(dict.fromkeys(map(normalise_probe, outputs)))
     transient = circuit.transient
 
@@ -72,6 +74,7 @@ def build_model(
     # A linear circuit needs no operating point for AC analysis or for reduction in the frequency domain.
     static = not uic and (runs or current.uses_devices or charge.uses_devices)
     ties = check_topology(circuit, groups, static, circuit.initial_voltages if runs else ())
+    _tie(ties, mna)
     initial_data = None
     if uic:
         given |= {inner: given[outer] for inner, outer in outer_of.items() if outer in given}
@@ -88,7 +91,7 @@ def build_model(
             held=None if uic else _holding(given, mna),
             hint=_holding(guessed, mna),
             settle=uic,
-            tied=_tying(ties, len(mna.names)),
+            tied=mna.operating_point_terms(),
         ),
         output_functional=output_operator(probes, mna, circuit.nodes, circuit),
         output_names=probes,
@@ -162,15 +165,13 @@ def _holding(voltages: Mapping[int, Value], mna: Assembler) -> DeviceOperator | 
     return DeviceOperator(conductances, offset=currents)
 
 
-def _tying(ties: np.ndarray, size: int) -> DeviceOperator | None:
-    """Drains each part that hangs on capacitors by the sum of its voltages, at its first node.
+def _tie(ties: np.ndarray, mna: Assembler) -> None:
+    """Drain each part that hangs on capacitors by the sum of its voltages, at its first node.
 
     No other current leaves the part, so that sum is zero. SPICE's gmin stepping ends there too.
     """
     first_nodes, nodes = ties
-    if not len(nodes):
-        return None
-    return DeviceOperator(Affine.from_entries([(first_nodes, nodes, np.ones(len(nodes)))], (size, size)))
+    mna.add_at_operating_point((first_nodes, mna.GROUND), (nodes, mna.GROUND), 1.0)
 
 
 def _time_settings(

@@ -1,6 +1,7 @@
 """Expressions as text that means the same to our parser and to ngspice."""
 
 from pymor_mess.core.expressions import Expression, Value
+from pymor_mess.devices.calculus import operator_of
 from pymor_mess.devices.expression_stamps import is_behavioural
 
 _INFIX = {'and': '&&', 'or': '||'}
@@ -18,6 +19,8 @@ def format_expression(value: Value) -> str:
     operation, arguments = value.operation, value.arguments
     if operation == 'symbol':
         return arguments[0]
+    if operator := operator_of(value):
+        return f'{operator}({format_expression(arguments[1])})'
     texts = [format_expression(argument) for argument in arguments]
     if operation == 'if':
         return '({} ? {} : {})'.format(*texts)

@@ -6,19 +6,20 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
-from pymor_mess.core import limits
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, apply, symbols_of
 from pymor_mess.core.waveforms import Constant, Exponential, FrequencyModulated, PiecewiseLinear, Pulse, Sine, Waveform
 from pymor_mess.devices.cards.element import TimeSpan
 from pymor_mess.devices.cards.expression_writer import format_value
 from pymor_mess.devices.cards.fields import shortened, split_assignments, split_values, split_words
+from pymor_mess.devices.cards.repeated_pwl import RepeatedPiecewiseLinear
 from pymor_mess.devices.cards.tables import pairs
 
 #: The least and the most values after each keyword.
 _COUNTS = {
     'dc': (0, 1),
     'ac': (0, 2),
+    'acphase': (0, 1),
     'distof1': (0, 2),
     'distof2': (0, 2),
     'pulse': (2, 8),
@@ -28,8 +29,9 @@ _COUNTS = {
     'pwl': (2, math.inf),
 }
 _UNSUPPORTED = ('am', 'trnoise', 'trrandom', 'pat', 'external', 'file', 'repeat', 'wavefile', 'portnum', 'pl')
-_KEYWORDS = frozenset({*_COUNTS, 'sine', *_UNSUPPORTED})
-_EQUALS_SIGN = re.compile(r'\b(dc|ac|pulse|sine?|exp|sffm|pwl)\s*=')
+_ALIASES = {'sine': 'sin', 'acmag': 'ac'}
+_KEYWORDS = frozenset({*_COUNTS, *_ALIASES, *_UNSUPPORTED})
+_EQUALS_SIGN = re.compile(r'\b(dc|ac|acmag|acphase|pulse|sine?|exp|sffm|pwl)\s*=')
 _KEYWORD = re.compile(rf"""(?<![^\s),])({'|'.join(_COUNTS)}|sine)(?=[\s(,])(?![^{{]*}})""")
 _FOR_EVER = 1e300
 #: The keyword of each waveform, and the places of the settings where SPICE reads a 0 as the default.
@@ -56,6 +58,8 @@ def parse_source(
     fields: dict[str, Any] = {}
     if (ac := parts.pop('ac', None)) is not None:
         fields.update(zip(('ac_magnitude', 'ac_phase'), [value(word) for word in ac] or [1.0], strict=False))
+    if phase := parts.pop('acphase', None):
+        fields['ac_phase'] = value(phase[0])
     dc = value(words[0]) if (words := parts.pop('dc', None)) else None
     if len(parts) > 1:
         raise InputError(f'a source has one waveform, got {" and ".join(map(str.upper, parts))}')
@@ -92,7 +96,7 @@ def _by_keyword(words: Sequence[str], assignments: Mapping[str, str]) -> dict[st
         elif word in _UNSUPPORTED:
             raise InputError(f'{word.upper()} is not supported in a source')
         else:
-            current = parts.setdefault('sin' if word == 'sine' else word, [])
+            current = parts.setdefault(_ALIASES.get(word, word), [])
     if unsupported := [key for key in assignments if key in _UNSUPPORTED]:
         raise InputError(f'{unsupported[0].upper()} is not supported in a source')
     parts = {keyword: values for keyword, values in parts.items() if values or keyword == 'ac'}  # LTspice writes SINE()
@@ -141,20 +145,8 @@ def _piecewise_linear(
         times = list(accumulate(steps, lambda t, step: t + step[1] if step[0] else step[1], initial=0.0))[1:]
     delay, start = settings.get('td', 0.0), settings.get('r', -1.0)
     if start != -1 and span is not None:
-        if symbols_of(*times, start, delay, span.stop):
-            raise InputError('a repeated PWL needs numbers, not parameters, for its times and for the end of .tran')
-        if start not in times[:-1]:
-            raise InputError(f'R={start} of PWL must be one of its times before the last')
-        first, period = times.index(start), times[-1] - start
-        if period <= 0:
-            raise InputError(f'PWL cannot repeat from {start} to {times[-1]}')
-        repeats = max((span.stop - delay - times[-1]) / period, 0)
-        limits.check_limit('points of a repeated PWL', repeats * (len(times) - first), limits.MAX_POINTS // 10)
-        first += levels[first] == levels[-1]
-        cycle = times[first:]
-        levels += levels[first:] * math.ceil(repeats)
-        times += [t + k * period for k in range(1, math.ceil(repeats) + 1) for t in cycle]
-        times = list(accumulate(times, max))  # round-off at the seams
+        repeated = RepeatedPiecewiseLinear(tuple(times), tuple(levels), start, delay, span.stop)
+        return repeated if repeated.timing_symbols else repeated.unrolled()
     return PiecewiseLinear(tuple(times if delay == 0 else (t + delay for t in times)), tuple(levels))
 
 
@@ -162,6 +154,9 @@ def format_waveform(waveform: Waveform) -> str:
     """The text from which `parse_source` gives a waveform with the same values."""
     if isinstance(waveform, Constant):
         waveform = PiecewiseLinear((0.0,), (waveform.value,))
+    if isinstance(waveform, RepeatedPiecewiseLinear):
+        once = format_waveform(PiecewiseLinear(waveform.times, waveform.values))
+        return f'{once} r={format_value(waveform.start)} td={format_value(waveform.delay)}'
     if isinstance(waveform, PiecewiseLinear):
         keyword = 'pwl'
         settings = [number for point in zip(waveform.times, waveform.values, strict=True) for number in point]

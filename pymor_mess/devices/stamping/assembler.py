@@ -20,6 +20,7 @@ from pymor_mess.core.expressions import Expression, Value, evaluate, substitute
 from pymor_mess.core.waveforms import Waveform
 from pymor_mess.devices.stamping.groups import GROUND, Group, check_values, is_nonzero
 from pymor_mess.devices.stamping.initial_state import InitialConditions
+from pymor_mess.devices.stamping.time_scales import TimeScales
 from pymor_mess.operators.banks import Bank, DeviceLaw, Devices
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.solvers.scales import SOURCE_CURRENT, VOLTAGE, Quantity, Unknowns
@@ -102,6 +103,8 @@ class Assembler:
         self.initial = InitialConditions()
         #: The inductance of each linear inductor, complete once all groups are stamped.
         self.inductances: dict[str, Value] = {}
+        #: What the analysis must resolve.
+        self.time_scales = TimeScales()
         self._bindings = bindings
         self._nominal = nominal or {}
         self._memo: dict[Expression, Value] = {}
@@ -414,6 +417,16 @@ class Assembler:
         """
         self._add('dynamic', rows, columns, values)
 
+    def add_at_operating_point(self, rows: Pair, columns: Pair, values: Values) -> None:
+        """Add linear terms to the currents j of operating points alone. Transients and AC sweeps do not have them.
+
+        Parameters
+        ----------
+        rows, columns, values
+            As for `add_static`.
+        """
+        self._add('operating point', rows, columns, values)
+
     def add_sources(self, names: Sequence[str], rows: Pair, waveforms: Sequence[Waveform]) -> None:
         """Add waveforms to the currents j. They become inputs of the model.
 
@@ -502,6 +515,11 @@ class Assembler:
             for linear, name in (('dynamic', 'charge'), ('static', 'current'))
         )
         return charge, current
+
+    def operating_point_terms(self) -> DeviceOperator | None:
+        """Return what was added to operating points alone, if anything."""
+        n = len(self.names)
+        return DeviceOperator(self._matrix('operating point', n, n)) if self._entries['operating point'] else None
 
     def sources(self) -> tuple[Affine, list[str], list[Waveform]]:
         """Return the input matrix with a column for each source, and the sources' names and waveforms."""

@@ -8,7 +8,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from pymor_mess.circuits.values import expressions_in
-from pymor_mess.core.errors import InputError, NetlistError
+from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
 from pymor_mess.devices.cards.fields import all_names, shortened, split_assignments
 from pymor_mess.devices.device import Device
@@ -113,16 +113,18 @@ class Body:
                 return
         deck = self.scope.deck
         deck.place = place
+        if not text.strip(') \t'):  # closes a model whose continuation lines have ended
+            return
         try:
             if text[0] == 'x':
                 self.instances.append(self._instance(place, text))
                 return
             elements, is_shareable = self._reader.read(text)
-        except NetlistError:
-            raise
         except InputError as error:
             name = text.split(None, 1)[0]
-            raise deck.places.error(place, f'{name if len(name) < 60 else shortened(name)}: {error}') from None
+            with deck.faults.tolerated(), deck.places.at(place, name if len(name) < 60 else shortened(name)):
+                raise error
+            return
         for element in elements:
             self._add(place, element)
             if any(expressions_in(element.device)):
@@ -166,6 +168,9 @@ class Body:
         parameters = []
         for name, value in assignments.items():
             if name == 'm' or name in scope.parameters:
+                parameters.append((name, self.scope.value(value)))
+            elif name in scope.words and not any(name in outer.parameters for outer in scope.outwards()):
+                self.scope.deck.undeclared_names.add(name)  # as in LTspice
                 parameters.append((name, self.scope.value(value)))
             elif name in self.scope.deck.parameter_names:  # simulators disagree on whether this sets it
                 raise InputError(f'the subcircuit {scope.name} has no parameter {name}')

@@ -20,6 +20,7 @@ INCLUDES = ('.include', '.inc', '.incl', '.lib', '.library')
 BLOCKS = {'.control': '.endc', '.aliases': '.endaliases', '.data': '.enddata'}
 # PSpice's node names may start with $G_, $N_ or $D_.
 _COMMENT = re.compile(r';|(?<![^\s,])\$(?![gndGND]_)|\$(?!\S)|(?<!\S)//|//(?!\S)')
+_COMMAND = re.compile(r'(?:tran|ac|alter\w*|options?)\b(?!\s*=)|set\s+temp\b', re.IGNORECASE)
 FILE_WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
 LIBRARY_SUFFIXES = ('.lib', '.mod', '.model', '.models', '.mdl', '.sub', '.dio', '.bjt', '.mos', '.jft')
 _CARD_AS_TITLE = re.compile(
@@ -129,10 +130,13 @@ class CardReader:
         return cards
 
     def _without_blocks(self, cards: list[Card]) -> list[Card]:
+        """Of a `.control` block, only the commands that bear on the analyses stay, as cards `.control COMMAND`."""
         kept, opened, opening = [], 0, ''
         for place, text in cards:
             keyword = text.split(None, 1)[0].lower() if text[0] == '.' else ''
             if opening:
+                if opening == '.control' and _COMMAND.match(text):
+                    kept.append((place, f'.control {text}'))
                 opening = '' if keyword.startswith(BLOCKS[opening]) or keyword == '.end' else opening
             elif keyword in BLOCKS:
                 opened, opening = place, keyword

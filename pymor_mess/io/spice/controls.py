@@ -47,8 +47,9 @@ class Controls:
     def read(self) -> None:
         for place, keyword, text in self._deck.controls:
             self._deck.place = place
-            with self._deck.places.at(place, keyword):
+            with self._deck.faults.tolerated(), self._deck.places.at(place, keyword):
                 self._read(place, keyword, text)
+        self._read_commands()
         if self._temperature is not None:
             self._circuit.options = replace(self._circuit.options, temperature=self._temperature)
         self._deck.transient = self._circuit.transient
@@ -85,8 +86,29 @@ class Controls:
             circuit.title = text
         elif keyword in _PASSED_OVER or (keyword == '.preprocess' and _IDLE_PREPROCESSING.match(text)):
             self._deck.notes.passed_over(keyword, place)
-        elif keyword != '.op' and keyword.partition('/')[0] not in _PRINTING:
+        elif keyword not in ('.op', '.control') and keyword.partition('/')[0] not in _PRINTING:
             raise InputError('this card is not supported')
+
+    def _read_commands(self) -> None:
+        """Take the analyses of `.control` blocks, where the deck has no card for them. No command is run."""
+        circuit, notes = self._circuit, self._deck.notes
+        changes: list[tuple[int, str]] = []
+        for place, keyword, text in self._deck.controls:
+            if keyword != '.control':
+                continue
+            command, arguments = [*text.split(None, 1), ''][:2]
+            if command not in ('tran', 'ac'):
+                changes.append((place, text))
+                continue
+            before = circuit.transient, circuit.sweep
+            self._deck.place = place
+            try:
+                self._read(place, f'.{command}', arguments)
+            except InputError:  # such as one with variables of the script
+                notes.passed_over(f'the command {command}, whose values cannot be read', place)
+            if changes and before != (circuit.transient, circuit.sweep):
+                first_place, change = changes[0]
+                notes.remark(f'{command} is taken from .control, but {shortened(change)} is not run', first_place)
 
     def _first(self, old: Analysis | None, new: Analysis, keyword: str) -> Analysis:
         if old is not None and old != new:

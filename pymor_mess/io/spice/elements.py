@@ -20,11 +20,11 @@ from pymor_mess.io.spice.waveforms import time_span
 _NUMBER = re.compile(r'[\d.]+(?:e[-+]?\d+)?')
 #: What SPICE's letters stand for, to name them where no kind is registered.
 _UNSUPPORTED = {
-    'a': 'code models',
-    'j': 'JFETs',
-    **dict.fromkeys('otpu', 'transmission lines, ports and digital devices'),
-    **dict.fromkeys('sw', 'switches'),
-    'y': 'special devices',
+    'a': "XSPICE code models, and LTspice's special functions",
+    'o': 'lossy lines, LTRA',
+    'p': "coupled lossy lines, CPL, and Xyce's ports",
+    'u': 'lossy RC lines, URC, and digital devices',
+    'y': "lossy lines, TXL, and Xyce's own devices",
     'z': 'MESFETs',
 }
 

@@ -81,6 +81,7 @@ class Flattener:
         if scope.parent is not None:
             scope, bindings = self._variants.choose(scope, lambda form: self._parameters.bind(form, {}, {}, form.place))
         self._expected = self._measure(scope, [])[0]
+        self._deck.faults.stop_if_any()
         self._expand(_Batch(scope, [''], [[pin.lower() for pin in scope.pins]], bindings))
         for place, keyword, node, value in self._voltages:
             voltages = self._circuit.guessed_voltages if keyword == '.nodeset' else self._circuit.initial_voltages

@@ -5,14 +5,15 @@ from functools import reduce
 
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import OPERATIONS, Value, apply
+from pymor_mess.devices.calculus import derivative, integral
 from pymor_mess.devices.cards.tables import pairs, table
 from pymor_mess.devices.expression_stamps import is_behavioural
 
-_ALIASES = {'log': 'ln', 'sgn': 'sign', 'arctan': 'atan', 'ternary_fcn': 'if'}
+_ALIASES = {'log': 'ln', 'sgn': 'sign', 'arctan': 'atan', 'ternary_fcn': 'if', 'sdt': 'idt'}
 #: Distributions, which take their nominal value, the first argument. Each has the numbers of arguments that it takes.
 _DISTRIBUTIONS = {'agauss': (2, 3), 'gauss': (2, 3), 'aunif': (2,), 'unif': (2,), 'limit': (2,), 'mc': (2,)}
 _RANDOM = ('rand', 'random', 'white', 'flat')
-_WITH_MEMORY = ('ddt', 'sdt', 'idt', 'idtmod', 'delay', 'absdelay', 'laplace')
+_WITH_MEMORY = ('idtmod', 'delay', 'absdelay', 'laplace')
 
 
 def call(name: str, arguments: Sequence[Value]) -> Value:
@@ -25,6 +26,10 @@ def call(name: str, arguments: Sequence[Value]) -> Value:
         return table(arguments[0], points, extrapolate=name == 'pwl')
     if len(arguments) in _DISTRIBUTIONS.get(name, ()) and not any(map(is_behavioural, arguments)):
         return arguments[0]
+    if name == 'idt':
+        if len(arguments) not in (1, 2) or any(map(is_behavioural, arguments[1:])):
+            raise InputError('idt takes an integrand and a constant initial value; a reset is not supported')
+        return integral(*arguments)
     if name in _LOWERED:
         function = _LOWERED[name]
         if len(arguments) != function.__code__.co_argcount:
@@ -71,6 +76,7 @@ _LOWERED: dict[str, Callable[..., Value]] = {
     'pow': lambda x, y: power_of_magnitude(x, y) if is_behavioural(x) else apply('pow', x, y),
     'pwr': lambda x, y: _signed_power(x, y) if is_behavioural(x) else power_of_magnitude(x, y),
     'pwrs': _signed_power,
+    'ddt': derivative,
     'sqr': lambda x: x * x,
     'hypot': lambda x, y: apply('sqrt', x * x + y * y),
     'int': _truncated,

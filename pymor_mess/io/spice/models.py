@@ -19,6 +19,7 @@ _FILE = re.compile(r"""\bfile\s*=\s*("[^"]*"|'[^']*'|[^\s,)]+)""", re.IGNORECASE
 _OPENING = re.compile(r'\((?=\s*[a-z]\w*\s*=(?!=))')
 _FLAG = re.compile(r'\b([np]chan)\b(?!\s*=)')  # of a VDMOS
 _PLAIN_ASSIGNMENT = re.compile(r"""\b([a-z]\w*)\s*=\s*([-+]?[\d.]+(?:e[-+]?\d+)?\w*|\{[^{}]*\}|'[^']*')""")
+_WITH_FURTHER_PAIRS = re.compile(r'[-+.\d][^\s,]*(?:[\s,]+[a-z]\w*[\s,]+[-+]?[.\d][^\s,]*)+')
 _KIND_OF = re.compile(r'ako\s*:')
 _TOLERANCE = re.compile(r'(?<!\S)(?:dev|lot)(?:/\w+)*[\s=]+[\d.]+%?(?![^\s)])')
 
@@ -28,8 +29,14 @@ def find_model(scope: Scope, name: str) -> DeviceModel:
     owner = scope.owner_of_model(name)
     if owner is None:
         raise scope.deck.undefined('model', name)
+    if name in owner.refused_models:
+        raise owner.refused_models[name].with_traceback(None)
     if name not in owner.built_models:
-        owner.built_models[name] = _build(owner, name)
+        try:
+            owner.built_models[name] = _build(owner, name)
+        except InputError as error:
+            owner.refused_models[name] = error
+            raise
     return owner.built_models[name]
 
 
@@ -50,7 +57,11 @@ def _read_card(scope: Scope, name: str) -> ModelCard:
     place = scope.models[name][0]
     with scope.deck.places.at(place, f'model {name}'):
         model_type, texts = _type_and_texts(scope, name, ())
-        parameters = {key: _value(scope, key, text) for key, text in texts.items()}
+        try:
+            parameters = {key: _value(scope, key, text) for key, text in texts.items()}
+        except InputError:  # a model that is not supported at all is the better cause to name
+            model_class_for(ModelCard(model_type, texts | {'level': _value(scope, 'level', texts.get('level', '1'))}))
+            raise
     return ModelCard(model_type, parameters, texts, partial(_load_saved, scope, place))
 
 
@@ -102,11 +113,18 @@ def _type_and_texts(scope: Scope, name: str, derived: tuple[str, ...]) -> tuple[
 
 
 def _assignments(text: str) -> dict[str, str]:
-    head, assignments = split_assignments(_OPENING.sub(' ', text))
+    head, assignments = split_assignments(_OPENING.sub(' ', text.removeprefix('(')))
     words = split_words(head)  # SPICE 2 needs no equals signs
     if len(words) % 2:
         raise InputError(f'expected name=value, found {shortened(head)}')
-    return dict(zip(words[::2], words[1::2], strict=True)) | {key: _closed(text) for key, text in assignments.items()}
+    texts = dict(zip(words[::2], words[1::2], strict=True))
+    for key, assigned in assignments.items():
+        value = _closed(assigned).removesuffix('+').rstrip()  # the sign of a continuation line that was run together
+        if _WITH_FURTHER_PAIRS.fullmatch(value):
+            value, *words = split_words(value)
+            texts |= zip(words[::2], words[1::2], strict=True)
+        texts[key] = value
+    return texts
 
 
 def _closed(text: str) -> str:

@@ -64,13 +64,13 @@ class Parameters:
         As in ngspice, a name in any of their values means the instance's own parameter, given or not. It means one of
         the `outer` instances if there is no own one, or if it stands in its own definition, as in `w={2*w}`.
         """
-        if not scope.parameters:
+        if not scope.parameters and not given:
             return outer
         parsed = self._local.setdefault(scope, {})
         for name in scope.parameters:
             if name not in given and name not in parsed:
                 parsed[name] = self._parse(scope, name)
-        values = {name: given[name] if name in given else parsed[name] for name in scope.parameters}
+        values = {name: given[name] if name in given else parsed[name] for name in (*scope.parameters, *given)}
         needs = {name: symbols_of(value).intersection(values) - {name} for name, value in values.items()}
         _break_circles(needs, given)
         bindings = dict(outer)

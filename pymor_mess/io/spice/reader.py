@@ -45,7 +45,7 @@ def read_netlist(path: str | Path) -> Circuit:
     Raises
     ------
     NetlistError
-        With file and line, for what is not valid or not supported.
+        With file and line, for what is not valid or not supported. It has a line for each cause.
     InputError
         If the file cannot be read.
     """
@@ -57,8 +57,9 @@ def read_netlist_with(path: Path, flattener: type[Flattener]) -> Circuit:
     with without_garbage_collection():
         circuit, deck, parameters = _open(Path(path))
         controls = Controls(deck, parameters, circuit)
-        controls.read()
-        flattener(deck, parameters, circuit).flatten(deck.top)
+        with deck.faults.reported():
+            controls.read()
+            flattener(deck, parameters, circuit).flatten(deck.top)
         if not circuit.nodes:
             known = [scope.name for scope in deck.top.subcircuits.values()]
             hint = f', only the subcircuits {abridged(known)}' if known else ''
@@ -76,9 +77,10 @@ def read_subcircuit(path: str | Path, name: str) -> Subcircuit:
         if (scope := deck.top.subcircuits.get(name.lower())) is None:
             known = abridged([scope.name for scope in deck.top.subcircuits.values()])
             raise NetlistError(f'there is no subcircuit {name}; the file has: {known}', path)
-        Controls(deck, parameters, circuit).read()
-        circuit.title, circuit.transient, circuit.sweep = scope.name, None, None
-        Flattener(deck, parameters, circuit).flatten(scope)
+        with deck.faults.reported():
+            Controls(deck, parameters, circuit).read()
+            circuit.title, circuit.transient, circuit.sweep = scope.name, None, None
+            Flattener(deck, parameters, circuit).flatten(scope)
         _finish(circuit, deck, parameters)
     deck.notes.warn()
     shared = tuple(node for node in circuit.nodes if node in deck.global_nodes or node.startswith('$g_'))

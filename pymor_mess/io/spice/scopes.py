@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from copy import copy
+from functools import cached_property
 from typing import NamedTuple
 
 from pymor_mess.circuits.flat import GROUND_NAMES
@@ -20,11 +21,13 @@ from pymor_mess.devices.cards.model import DeviceModel
 from pymor_mess.devices.expression_stamps import is_behavioural
 from pymor_mess.io.spice.cards import Card, CardReader
 from pymor_mess.io.spice.expression_parser import Function, parse_expression
+from pymor_mess.io.spice.faults import Faults
 from pymor_mess.io.spice.notes import Notes
 
 PARAMS_MARK = re.compile(r'(?<!\S)params?\s*:', re.IGNORECASE)
 _FUNCTION = re.compile(r'([a-z_]\w*)\s*\(([\w\s,]*)\)\s*=?\s*(\S.*)')
 _KEYWORD = re.compile(r'\.?[^\s=(,]*')
+_USED_NAME = re.compile(r'(?<![\w.])[a-z_]\w*\b(?!\s*=(?!=))')
 _CONSTANTS: dict[str, Value] = {'pi': math.pi, 'e': math.e, 'temp': symbol('temper')}
 _BRANCHES = ('.elseif', '.elif', '.else')
 
@@ -42,10 +45,13 @@ class Deck:
 
     def __init__(self, places: Places) -> None:
         self.places, self.notes, self.place = places, Notes(places), 0
+        self.faults = Faults()
         self.top = Scope(self, None, '', [], 0)
         self.controls: list[tuple[int, str, str]] = []
         self.global_nodes = set(GROUND_NAMES)
         self.parameter_names: set[str] = set()
+        #: The parameters that X cards give to subcircuits which use them without declaring them.
+        self.undeclared_names: set[str] = set()
         self.transient: Transient | None = None
         self.missing_libraries: list[str] = []
 
@@ -177,6 +183,7 @@ class Scope:
         #: The names of the models `name.1`, `name.2` and so on, under `name`.
         self.model_bins: dict[str, list[str]] = {}
         self.built_models: dict[str, DeviceModel] = {}
+        self.refused_models: dict[str, InputError] = {}
         self.subcircuits: dict[str, Scope] = {}
         self.voltages: list[tuple[int, str, str]] = []
         #: The `.if` cards that are not yet decided, each with its branches.
@@ -191,6 +198,7 @@ class Scope:
             setattr(variant, name, copy(getattr(self, name)))
         variant.model_bins = {name: list(bins) for name, bins in self.model_bins.items()}
         variant.built_models = {}
+        variant.refused_models = {}
         return variant
 
     def outwards(self) -> Iterator[Scope]:
@@ -198,6 +206,13 @@ class Scope:
         while scope is not None:
             yield scope
             scope = scope.parent
+
+    @cached_property
+    def words(self) -> frozenset[str]:
+        """All that may be a parameter's name in the scope's own cards."""
+        texts = [text for _, text in (*self.elements, *self.parameters.values(), *self.models.values())]
+        texts += [function.body for function in self.functions.values()]
+        return frozenset(_USED_NAME.findall(' '.join(texts).lower()))
 
     def subcircuit(self, name: str) -> Scope:
         for scope in self.outwards():
@@ -227,7 +242,8 @@ class Scope:
     def lookup(self, name: str) -> Value:
         if name in _CONSTANTS and not any(name in scope.parameters for scope in self.outwards()):
             return _CONSTANTS[name]
-        if name not in self.deck.parameter_names and name not in ('time', 'temper'):
+        is_known = name in self.deck.parameter_names or name in self.deck.undeclared_names
+        if not is_known and name not in ('time', 'temper'):
             raise self.deck.undefined('parameter', name)
         return symbol(name)
 

@@ -1,5 +1,7 @@
 """What is not valid or not supported is refused by name, with file and line."""
 
+import re
+
 import pytest
 from decks import read_cards
 
@@ -7,8 +9,11 @@ from pymor_mess.core.errors import NetlistError
 
 #: The fault is in the first card, which is on line 2.
 FAULTS = {
-    'j1 1 2 0 jm': 'J elements .* not supported',
-    't1 1 0 2 0 z0=50': 'T elements .* not supported',
+    'z1 1 2 0 zm': 'Z elements .MESFETs. are not supported',
+    't1 1 0 2 0 z0=50': 'needs its delay TD',
+    '.model sm sw(vt=1 von=2)\ns1 1 0 2 0 sm': 'not both',
+    '.model dm numd\nd1 1 0 dm': 'NUMD .* CIDER. is not supported',
+    '.model nm nmos level=55 k1=1 2 3\nm1 1 2 0 0 nm': 'level 55 .*SOI',
     '1k': 'not an element',
     'r1 1': 'expected 2 nodes',
     'r1 1 0': 'expected one value',
@@ -17,7 +22,7 @@ FAULTS = {
     'r1 1 0 {rload}': 'parameter rload is not defined',
     'r1 1 0 {local}\n.subckt s a local=1\n.ends': 'parameter local is not defined',
     'r1 1 0 1k rmod': 'model rmod is not defined',
-    'r1 1 0 1k ac=5': 'AC of a Resistor is not supported',
+    'c1 1 0 1p ac=5': 'AC of a Capacitor is not supported',
     'c1 1 0 1p dm\n.model dm d': 'another kind',
     'd1 1 0 1n4148': 'model 1n4148 is not defined',
     'q1 1 2 0 0 2n2222': 'model 2n2222 is not defined',
@@ -26,7 +31,7 @@ FAULTS = {
     '.model nm nmos level=10\nm1 1 2 0 0 nm': 'level 10 of the NMOS model .* only level 1, 2, 3',
     '.model dm d(is=1n spin=2)\nd1 1 0 dm': 'SPIN is not supported',
     '.model dm d(is=lots)\nd1 1 0 dm': 'IS must be a number',
-    '.model vm nsoi\nm1 1 2 0 0 vm': 'NSOI is not supported',
+    '.model vm nsoi\nm1 1 2 0 0 vm': 'NSOI .an SOI model. is not supported',
     'v1 1 0 am(1 0 1k 1meg)': 'AM is not supported',
     'v1 1 0 pwl file=wave.txt': 'FILE is not supported',
     'v1 1 0 pwl(0 0 1)': 'pairs',
@@ -35,10 +40,12 @@ FAULTS = {
     'v1 1 0 sin(0 1 1k) pulse(0 1)': 'one waveform',
     'v1 1 0 sin(0 1 1k 0 0 0 3)': 'cycles is not supported',
     'v1 1 0 {v(2)}': 'must not depend on voltages',
-    'e1 1 0 laplace {v(2)} = {1/(1+s)}': 'LAPLACE .* not supported',
-    'e1 1 0 2 0 laplace=1/(1+s)': 'LAPLACE .* not supported',
+    'e1 1 0 laplace {v(2)} = {exp(-s)}': 'only rational functions of s, not exp',
+    'e1 1 0 2 0 laplace=1/(1+s**0.5)': 'exponents must be whole numbers',
     'e1 1 0 2 0': 'expected a gain',
-    'b1 1 0 v=ddt(v(2))': 'ddt is not supported',
+    'b1 1 0 v=delay(v(2), 1)': 'delay is not supported',
+    'b1 1 0 v=idt(v(2), 0, v(3))': 'reset is not supported',
+    'r1 1 0 1k m={ddt(2)}': 'must not depend',
     'b1 1 0 v=f(2)\n.func f(n) {v(n)}': 'argument of a function',
     'b1 1 0 5': 'expected V=',
     'k1 l1 l2 1 core\n.model core core': 'core models',
@@ -67,6 +74,34 @@ FAULTS = {
 def test_faults(tmp_path, cards, cause):
     with pytest.raises(NetlistError, match=f'deck.cir:2: .*{cause}'):
         read_cards(tmp_path, cards + '\nr9 9 0 1')
+
+
+def test_one_refusal_lists_each_cause_once(tmp_path):
+    cards = """
+a1 1 2 gain
+a2 2 3 gain
+o1 1 0 2 0 line
+x1 1 cell
+.subckt cell a
+q1 a a 0 hicum
+q2 a a 0 hicum
+.ends
+.model hicum npn level=8
+.connect 1 2"""
+    with pytest.raises(NetlistError) as refusal:
+        read_cards(tmp_path, cards)
+    lines = str(refusal.value).splitlines()
+    expected = [':11: .connect', ':2: a1: .*XSPICE code models', ':4: o1: .*lossy lines', ':10: model hicum: .*HICUM']
+    assert len(lines) == len(expected)
+    assert all(re.search(f'deck.cir{cause}', line) for cause, line in zip(expected, lines, strict=True))
+    assert refusal.value.line == 11
+
+
+def test_a_refusal_stays_short(tmp_path):
+    with pytest.raises(NetlistError) as refusal:
+        read_cards(tmp_path, '\n'.join(f'd{i} 1 0 model{i}' for i in range(1000)))
+    *causes, last = str(refusal.value).splitlines()
+    assert (len(causes), last) == (20, 'and there are more faults')
 
 
 @pytest.mark.parametrize('cards', ['r1 1 0 1\nR1 2 0 1', 'x1 1 s\nX1 2 s\n.subckt s a\n.ends'])
