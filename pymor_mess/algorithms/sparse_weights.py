@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy.linalg as spla
 
 from pymor_mess.core.checks import check_count
 from pymor_mess.core.errors import InputError
 
 ROUNDING = 1e-13  # a share of the target's norm below which a residual or a gain is noise
+_FIRST_CAPACITY = 64
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def sparse_weights(
 def improving_weights(terms: np.ndarray, target: np.ndarray | None = None) -> Iterator[SparseWeights]:
     """Yield the fits of `sparse_weights` one by one, from the empty one until no term lowers the residual.
 
-    Each step offers the term that is most parallel to the residual, and fits all that were offered so far. A step can
+    Each step adds the term that is most parallel to the residual, and fits all kept ones again. A step can
     drop terms, so their number does not always rise.
     """
     terms, target = _checked(terms, target)
@@ -73,47 +74,78 @@ def improving_weights(terms: np.ndarray, target: np.ndarray | None = None) -> It
 
     lengths = np.linalg.norm(terms, axis=0)
     lengths[lengths == 0] = 1.0
-    offered: list[int] = []
-    span = _GrowingQR(len(target))
+    fit = _PositiveFit(target)
     residual = target
-    while len(offered) < terms.shape[1]:
+    while True:
         gains = (residual @ terms) / lengths
-        gains[offered] = 0.0
-        choice = int(np.argmax(gains))
-        if gains[choice] <= ROUNDING * scale:
+        gains[fit.kept] = 0.0
+        if not gains.max(initial=0.0) > ROUNDING * scale:
             return
-        offered.append(choice)
-        span.append(terms[:, choice] / lengths[choice])
-
-        # In the coordinates of the offered terms, the fit's cost does not depend on the number of conditions.
-        amounts = nnls(span.R, target @ span.Q, maxiter=30 * len(offered))[0]
-        residual = target - span.Q @ (span.R @ amounts)
-
-        kept = np.array(offered)[amounts > 0]
-        weights = amounts[amounts > 0] / lengths[kept]
-        order = np.argsort(kept)
-        yield SparseWeights(kept[order], weights[order], float(np.linalg.norm(residual)) / scale)
+        choice = int(np.argmax(gains))
+        before = np.linalg.norm(residual)
+        residual = fit.add(choice, terms[:, choice] / lengths[choice])
+        if not np.linalg.norm(residual) < before:
+            return
+        order = np.argsort(fit.kept)
+        weights = fit.amounts / lengths[fit.kept]
+        yield SparseWeights(fit.kept[order], weights[order], float(np.linalg.norm(residual)) / scale)
 
 
-class _GrowingQR:
-    """The factors Q R of unit columns that come one at a time. A dependent column adds no column to Q."""
+class _PositiveFit:
+    """Lawson and Hanson's active set: the `kept` terms, their positive `amounts`, and an updated QR factorisation."""
 
-    def __init__(self, rows: int) -> None:
-        self.Q = np.zeros((rows, 0))
-        self.R = np.zeros((0, 0))
+    def __init__(self, target: np.ndarray) -> None:
+        self.kept = np.zeros(0, int)
+        self.amounts = np.zeros(0)
+        self._target = target
+        self._storage = np.zeros((len(target), _FIRST_CAPACITY), order='F')
+        self._R = np.zeros((0, 0))
 
-    def append(self, column: np.ndarray) -> None:
-        coordinates = np.zeros(self.Q.shape[1])
+    @property
+    def _Q(self) -> np.ndarray:
+        return self._storage[:, : len(self.kept)]
+
+    def add(self, number: int, column: np.ndarray) -> np.ndarray:
+        """Take one more unit column, fit again, and return the residual. A dependent column is passed over."""
+        self._append(number, column)
+        while len(self.kept):
+            coordinates = self._target @ self._Q
+            best = spla.solve_triangular(self._R, coordinates, check_finite=False)
+            blocking = np.flatnonzero(best <= 0)
+            if not len(blocking):
+                self.amounts = best
+                return self._target - self._Q @ coordinates
+            # Go towards the best fit until an amount reaches zero, and drop its term.
+            shares = self.amounts[blocking] / np.maximum(self.amounts[blocking] - best[blocking], np.finfo(float).tiny)
+            self.amounts = self.amounts + shares.min() * (best - self.amounts)
+            self._drop(blocking[shares.argmin()])
+        return self._target
+
+    def _append(self, number: int, column: np.ndarray) -> None:
+        count = len(self.kept)
+        coordinates = np.zeros(count)
         for _ in range(2):  # once more restores the orthogonality that rounding took
-            part = column @ self.Q
-            column = column - self.Q @ part
+            part = column @ self._Q
+            column = column - self._Q @ part
             coordinates += part
-        self.R = np.column_stack([self.R, coordinates])
         length = np.linalg.norm(column)
-        if length > ROUNDING:
-            self.Q = np.column_stack([self.Q, column / length])
-            self.R = np.pad(self.R, ((0, 1), (0, 0)))
-            self.R[-1, -1] = length
+        if length <= ROUNDING:
+            return
+        if count == self._storage.shape[1]:
+            self._storage = np.asfortranarray(np.pad(self._storage, ((0, 0), (0, count))))
+        self._storage[:, count] = column / length
+        self._R = np.pad(self._R, (0, 1))
+        self._R[:, count] = np.append(coordinates, length)
+        self.kept = np.append(self.kept, number)
+        self.amounts = np.append(self.amounts, 0.0)
+
+    def _drop(self, place: int) -> None:
+        count = len(self.kept) - 1
+        Q, R = spla.qr_delete(self._Q, self._R, place, which='col', overwrite_qr=True, check_finite=False)
+        self._storage[:, :count] = Q[:, :count]
+        self._R = R[:count]
+        self.kept = np.delete(self.kept, place)
+        self.amounts = np.delete(self.amounts, place)
 
 
 def _checked(terms: np.ndarray, target: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
