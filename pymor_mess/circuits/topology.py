@@ -78,6 +78,7 @@ def _parts(circuit: FlatCircuit, groups: Sequence[Group], held: Collection[str],
     edges = [np.array([[circuit.nodes[node] for node in held], [GROUND] * len(held)], int)]
     for group in groups:
         edges += [group.nodes[list(pair)] for pair in _paths(group, at_dc)]
+        edges.append(group.kind.own_dc_paths(group))
     return connected_parts(np.hstack(edges), len(circuit.nodes) + 1)
 
 

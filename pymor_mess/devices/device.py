@@ -158,6 +158,21 @@ class Device:
         return np.full(len(group), cls.fixes_voltage)
 
     @classmethod
+    def own_dc_paths(cls, group: Group) -> np.ndarray:
+        """Find the paths at DC that differ from device to device, which `dc_paths` cannot name.
+
+        Parameters
+        ----------
+        group
+            The elements.
+
+        Returns
+        -------
+        Pairs of nodes, with shape (2, count).
+        """
+        return np.zeros((2, 0), int)
+
+    @classmethod
     def effective_values(cls, group: Group, mna: Assembler) -> np.ndarray:
         """Compute the values by which a `passive` kind is judged.
 

@@ -9,6 +9,8 @@ __all__ = [
     'diode_chain',
     'diode_circuit',
     'microthruster',
+    'mosfet_inverter',
+    'planar_diode_circuit',
     'rlc_line',
     'rlc_tree',
     'thermal_electric',

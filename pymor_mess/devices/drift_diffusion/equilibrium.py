@@ -60,6 +60,13 @@ def biased_states(discretisation: Discretisation, voltages: np.ndarray) -> np.nd
     return np.column_stack(states[1:])
 
 
+def boltzmann_potential(matrix: sps.sparray, offset: np.ndarray, charges: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """Solve Poisson's equation in equilibrium, matrix psi + offset + charges (exp(psi) - exp(-psi)) = 0."""
+    identity = sps.eye_array(len(guess), format='csr')
+    bank = Bank(_BOLTZMANN_CHARGE, 1, 1, Affine.of(2 * charges[:, None]))
+    return _root(DeviceOperator(matrix, Devices((bank,), identity, np.zeros(len(guess))), identity, offset), guess)
+
+
 def _scale(model: Any, doping: np.ndarray) -> Constants:
     density = max(abs(doping).max(), model.intrinsic_density)
     time = model.length**2 / (model.electron_mobility * model.thermal_voltage)
@@ -86,10 +93,7 @@ def _boltzmann_state(absolute: Discretisation, doping: np.ndarray, contacts: np.
     matrix = sps.diags_array([-links[1:-1], links[:-1] + links[1:], -links[1:-1]], offsets=(-1, 0, 1))
     offset = -widths * doping
     offset[[0, -1]] -= links[[0, -1]] * contacts
-    identity = sps.eye_array(len(widths), format='csr')
-    bank = Bank(_BOLTZMANN_CHARGE, 1, 1, Affine.of(2 * intrinsic * widths[:, None]))
-    poisson = DeviceOperator(matrix, Devices((bank,), identity, np.zeros(len(widths))), identity, offset)
-    psi = _root(poisson, np.arcsinh(doping / (2 * intrinsic)))
+    psi = boltzmann_potential(matrix, offset, intrinsic * widths, np.arcsinh(doping / (2 * intrinsic)))
     gradient = np.diff(psi, prepend=contacts[0], append=contacts[1]) / distances
     return np.concatenate(
         [psi, intrinsic * np.exp(psi), intrinsic * np.exp(-psi), gradient, 0 * gradient, 0 * gradient]

@@ -9,11 +9,13 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymor_mess.core.array_checks import finite_array
 from pymor_mess.core.checks import abridged, check_count, check_positive
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value
 from pymor_mess.devices.cards.model import DeviceModel, ModelCard
 from pymor_mess.devices.cards.parameters import changed_values
+from pymor_mess.devices.drift_diffusion.material import Material
 
 #: The parameters of a `.model ... DD` card, and the fields that they set.
 CARD_NAMES = {
@@ -38,7 +40,7 @@ _SAMPLES_PER_CELL = 16  # of a doping profile that is a function
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class DriftDiffusionModel(DeviceModel):
+class DriftDiffusionModel(Material, DeviceModel):
     """A one-dimensional semiconductor with ohmic contacts: the anode at x = 0, the cathode at x = `length`.
 
     All values are in SI units, so densities are per cubic metre. The default is a silicon p-n+ diode at 300 K.
@@ -81,13 +83,6 @@ class DriftDiffusionModel(DeviceModel):
     cells: Value = 500
     grading: Value = 1.0
     mesh: ArrayLike | None = None
-    permittivity: Value = 1.03545e-10
-    thermal_voltage: Value = 0.0259
-    intrinsic_density: Value = 1.4e16
-    electron_mobility: Value = 0.135
-    hole_mobility: Value = 0.048
-    electron_lifetime: Value = 330e-9
-    hole_lifetime: Value = 33e-9
 
     card_types: ClassVar = {'dd': {}}
 
@@ -156,7 +151,7 @@ class DriftDiffusionModel(DeviceModel):
     def nodes(self) -> np.ndarray:
         """The cells' boundaries."""
         if self.mesh is not None:
-            nodes = _finite('mesh', self.mesh)
+            nodes = finite_array('mesh', self.mesh)
             spans = nodes.ndim == 1 and len(nodes) > _FEWEST_CELLS and (np.diff(nodes) > 0).all()
             if not spans or not np.allclose(nodes[[0, -1]] / self.length, (0, 1), atol=1e-9, rtol=0):
                 raise InputError(f'mesh must rise from 0 to length = {self.length:g} in at least {_FEWEST_CELLS} cells')
@@ -190,7 +185,7 @@ class DriftDiffusionModel(DeviceModel):
         """
         if not callable(self.doping):
             return np.interp(positions, *self._doping_table())
-        values = _finite('doping', self.doping(positions))
+        values = finite_array('doping', self.doping(positions))
         if values.shape not in ((), positions.shape):
             raise InputError(f'doping must give one value for each position, got the shape {values.shape}')
         return np.broadcast_to(values, positions.shape)
@@ -218,9 +213,6 @@ class DriftDiffusionModel(DeviceModel):
     def _expressions(self) -> list[str]:
         return [name for name in CARD_NAMES.values() if isinstance(getattr(self, name), Expression)]
 
-    def _number(self, name: str) -> float:
-        return check_positive(name, getattr(self, name))
-
     def _junction(self) -> float:
         junction = check_positive('junction', self.length / 2 if self.junction is None else self.junction)
         if junction >= self._number('length'):
@@ -231,17 +223,7 @@ class DriftDiffusionModel(DeviceModel):
         if self.doping is None:
             width = self.junction_width and self._number('junction_width')
             return np.array([self._junction() + width * np.array([-0.5, 0.5]), [-self.acceptors, self.donors]])
-        table = _finite('doping', self.doping)
+        table = finite_array('doping', self.doping)
         if table.ndim != 2 or len(table) != 2 or not table.size or (np.diff(table[0]) < 0).any():
             raise InputError('doping must be a function, or a pair (positions, values) whose positions do not fall')
         return table
-
-
-def _finite(name: str, values: object) -> np.ndarray:
-    try:
-        array = np.array(values, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f'{name} must be an array of numbers: {error}') from None
-    if not np.isfinite(array).all():
-        raise InputError(f'{name} has values that are not finite')
-    return array

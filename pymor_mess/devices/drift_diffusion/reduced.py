@@ -10,6 +10,7 @@ import numpy as np
 from pymor_mess.core.checks import abridged, chosen_name
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
+from pymor_mess.devices.box_integration.reduced import ReducedDriftDiffusionDevice, SavedMeshDevice, reduced_banks
 from pymor_mess.devices.cards.element import ElementCard
 from pymor_mess.devices.cards.model import DeviceModel, ModelCard
 from pymor_mess.devices.cards.writer import CardWriter
@@ -28,7 +29,7 @@ _MODES = {'n': Quantity('electron mode', 1e-7), 'p': Quantity('hole mode', 1e-7)
 
 @dataclass(frozen=True, eq=False)
 class SavedDiode(DeviceModel):
-    """A card `.model NAME DD(FILE=... [ELEMENT=...])`, which names a saved reduced diode or a circuit with one."""
+    """A card `.model NAME DD(FILE=... [ELEMENT=...])`, which names a saved reduced device or a circuit with one."""
 
     data: np.ndarray
     voltage_range: tuple[float, float]
@@ -38,13 +39,17 @@ class SavedDiode(DeviceModel):
         return card.type == 'dd' and 'file' in card.texts
 
     @classmethod
-    def from_card(cls, card: ModelCard) -> Self:
+    def from_card(cls, card: ModelCard) -> Self | SavedMeshDevice:  # type: ignore[override]
         others = [name.upper() for name in card.texts if name not in ('file', 'element')]
         if others:
             raise InputError(f'a DD model from a FILE takes only ELEMENT, got {abridged(others)}')
         assert card.load_saved is not None
         saved = cast(DAEModel, card.load_saved(card.texts['file']))
-        diode = ReducedDriftDiffusionDiode.of(saved, card.texts.get('element'))
+        element = card.texts.get('element')
+        on_meshes = reduced_banks(saved)
+        if isinstance(saved, ReducedDriftDiffusionDevice) or element in on_meshes or (on_meshes and element is None):
+            return SavedMeshDevice(ReducedDriftDiffusionDevice.of(saved, element))
+        diode = ReducedDriftDiffusionDiode.of(saved, element)
         return cls(diode.data, diode.voltage_range)
 
     @classmethod

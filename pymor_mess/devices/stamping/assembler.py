@@ -30,7 +30,8 @@ RATE_SCALE = 1e-12
 #: Rates jump at corners, and magnify the round-off of short steps. The share keeps them out of all error tests.
 RATE = Quantity('rate', 1e-4, 1e9)
 
-Entries = list[tuple[np.ndarray, np.ndarray, np.ndarray]]
+Triples = tuple[np.ndarray, np.ndarray, np.ndarray]
+Entries = list[Triples]
 #: (plus, minus), or (plus, minus, factor): unknowns, one for each device of a group, or one for all.
 Pair = tuple
 #: One value for each device of a group, or one for all.
@@ -492,6 +493,25 @@ class Assembler:
             self._add('current' if i < len(currents) else 'charge', pair, (column, GROUND), 1.0)
         self._terminal_count += count * len(inputs)
         self._value_count += count * outputs
+
+    def add_mapped_bank(self, bank: Bank, gather: Triples, currents: Triples, charges: Triples) -> None:
+        """Add a bank whose terminal values and outputs are any sums. This is not part of the public interface.
+
+        Parameters
+        ----------
+        bank
+            The devices.
+        gather
+            For each term of a terminal value: its number in the bank, the unknown, and the factor.
+        currents, charges
+            For each place to which an output goes: the row, its number in the bank, and the factor.
+        """
+        self._banks.append(bank)
+        self._add('gather', (self._terminal_count + gather[0], GROUND), (gather[1], GROUND), gather[2])
+        for target, (rows, outputs, factors) in (('current', currents), ('charge', charges)):
+            self._add(target, (rows, GROUND), (self._value_count + outputs, GROUND), factors)
+        self._terminal_count += len(bank) * bank.inputs
+        self._value_count += len(bank) * bank.outputs
 
     def unknowns(self) -> Unknowns:
         """Return the names and the quantities of all unknowns."""

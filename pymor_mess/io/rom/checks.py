@@ -19,6 +19,7 @@ from pymor_mess.core.arrays import Matrix
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression
 from pymor_mess.core.waveforms import Waveform
+from pymor_mess.devices.box_integration.reduced import ReducedDriftDiffusionDevice
 from pymor_mess.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.indicator import HierarchicalIndicator
@@ -183,6 +184,13 @@ def _indicator(indicator: HierarchicalIndicator) -> None:
 def _reduced_diode(diode: ReducedDriftDiffusionDiode) -> None:
     check_tuple("ends of the diode's voltage range", diode.voltage_range, Real, 2)
     check_tuple("factors of the diode's area", (diode.area, diode.m), Real | Expression)
+
+
+@check_loaded.register
+def _reduced_device(device: ReducedDriftDiffusionDevice) -> None:
+    check_tuple('names of contacts', device.contacts, str)
+    check_type("the device's bounds", device.bounds, np.ndarray)
+    check_type("the device's multiplier", device.m, Real | Expression)
 
 
 @check_loaded.register

@@ -51,7 +51,7 @@ def save_rom(rom: Model, path: str | Path, report: ReductionReport | None = None
     Parameters
     ----------
     rom
-        The model, or a `ReducedDriftDiffusionDiode`.
+        The model, a `ReducedDriftDiffusionDiode` or a `ReducedDriftDiffusionDevice`.
     path
         The file to write. An existing one is replaced only on success.
     report

@@ -1,0 +1,1 @@
+"""Drift-diffusion devices on meshes in two and three dimensions, full and reduced."""
