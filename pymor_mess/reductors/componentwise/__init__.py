@@ -13,9 +13,11 @@ if TYPE_CHECKING:
 def _claims(fom: Model, in_time: bool) -> str | None:
     if not in_time:
         return None
+    from pymor_mess.reductors.componentwise.mesh_semiconductors import find_mesh_semiconductors
     from pymor_mess.reductors.componentwise.semiconductors import find_semiconductors
 
-    return 'the circuit has drift-diffusion devices' if find_semiconductors(fom) else None
+    has_devices = find_semiconductors(fom) or find_mesh_semiconductors(fom)
+    return 'the circuit has drift-diffusion devices' if has_devices else None
 
 
 register_method('pod', trainer=f'{__name__}.trainer:ComponentwisePODTrainer', claims=_claims)

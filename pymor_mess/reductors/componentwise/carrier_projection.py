@@ -1,30 +1,19 @@
-"""The structure-preserving reduction of drift-diffusion devices, and its place in their circuit."""
+"""The structure-preserving reduction of drift-diffusion diodes in one dimension."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
 
 from pymor_mess.algorithms.basis import orthonormal_extension
-from pymor_mess.core.errors import InputError
 from pymor_mess.devices.drift_diffusion.equilibrium import biased_states
 from pymor_mess.devices.drift_diffusion.fem import Discretisation
 from pymor_mess.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
 from pymor_mess.devices.drift_diffusion.tensors import Tensors, flux_coefficients
-from pymor_mess.devices.stamping.assembler import Assembler, Options
-from pymor_mess.devices.stamping.groups import GROUND
-from pymor_mess.models.dae import DAEModel
-from pymor_mess.operators.banks import Devices
-from pymor_mess.operators.device import DeviceOperator
-from pymor_mess.reductors.componentwise.block_model import BlockSpace, block_model
+from pymor_mess.devices.stamping.assembler import Assembler
 from pymor_mess.reductors.componentwise.modes import ComponentModes
 from pymor_mess.reductors.componentwise.semiconductors import EmbeddedDevice
-from pymor_mess.reductors.projection.operator_projector import OperatorProjector
-from pymor_mess.reductors.training.candidate import Candidate
-from pymor_mess.solvers.equations import in_device_form
-from pymor_mess.solvers.scales import Unknowns, physical_unknowns
 
 # Each trusted voltage lies beyond the trained one by the smaller of these shares, and by a millivolt.
 _SHARE_OF_SWING, _SHARE_OF_BOUND, _LEAST_MARGIN = 0.05, 0.15, 1e-3
@@ -42,6 +31,17 @@ class CarrierBasis:
     reduced: ReducedDriftDiffusionDiode
     carriers: np.ndarray
     fluxes: np.ndarray
+
+    def stamp(self, mna: Assembler, places: np.ndarray) -> np.ndarray:
+        """Add and return the reduced unknowns. The network's unknown i is now `places[i]`."""
+        terminals = places[[self.full.plus, self.full.minus, self.full.branch]]
+        return self.reduced.stamp_states(mna, self.full.name, *terminals.tolist())
+
+    def coordinates(self, order: int) -> sps.csr_array:
+        """The map from a full state of this dimension to the reduced unknowns."""
+        identity = sps.eye_array(order, format='csr')
+        projection = sps.csr_array(self.carriers.T * self.full.discretisation.widths)
+        return sps.vstack([projection @ identity[self.full.rows[field]] for field in ('n', 'p')], format='csr')
 
     def fill(self, states: np.ndarray, coefficients: np.ndarray) -> None:
         """Write the six fields into `states`, whose network part is set."""
@@ -124,71 +124,3 @@ def _joint_bases(mesh: Discretisation, bases: list[np.ndarray]) -> tuple[np.ndar
     norms, rotation = np.linalg.eigh(integrals.T @ (mass @ integrals))
     fluxes = np.column_stack([np.ones(len(integrals)), integrals @ rotation])
     return carriers @ rotation, fluxes, np.append(1.0, norms)
-
-
-def replace_devices(projector: OperatorProjector, bases: Sequence[CarrierBasis]) -> Candidate:
-    """The same network around the reduced devices. Its unknowns come first in the state."""
-    fom = projector.model
-    fields = np.concatenate([rows for basis in bases for rows in basis.full.rows.values()])
-    network = np.setdiff1d(np.arange(fom.order), fields)
-    mna = Assembler(map(str, network), {}, Options())
-    modes = []
-    for basis in bases:
-        terminals = basis.full.plus, basis.full.minus, basis.full.branch
-        places = (GROUND if row == GROUND else int(np.searchsorted(network, row)) for row in terminals)
-        modes.append(basis.reduced.stamp_states(mna, basis.full.name, *places))
-    order = len(mna.names)
-    lift = sps.csr_array((np.ones(len(network)), (network, np.arange(len(network)))), (fom.order, order))
-    _check_separable(fom, fields)
-
-    # What a terminal current's row reads of the fields drops out here, and comes back with the reduced device.
-    outside = fom.operator.devices.output_owners[np.flatnonzero(abs(lift.T @ _scatters(fom)).sum(axis=0))]
-    kept, entries = fom.operator.devices.subset(outside)
-    charge, current = mna.operators()
-    gather = sps.vstack([sps.csr_array(kept.gather @ lift), current.devices.gather], format='csr')
-    devices = Devices(kept.banks + current.devices.banks, gather, np.append(kept.offset, current.devices.offset))
-
-    def joined(full: DeviceOperator, reduced: DeviceOperator) -> DeviceOperator:
-        scatter = lift.T @ full.scatter[:, entries] if full.uses_devices else sps.csr_array((order, len(entries)))
-        matrix = full.matrix.map(lambda term: sps.csr_array(lift.T @ term @ lift)) + reduced.matrix
-        offset = full.offset and full.offset.map(lambda vector: lift.T @ vector)
-        scatter = sps.hstack([sps.csr_array(scatter), reduced.scatter], format='csr')
-        return DeviceOperator(matrix, devices, scatter, offset, name=full.name)
-
-    def reconstruct(states: np.ndarray) -> np.ndarray:
-        full = np.empty((fom.order, states.shape[1]))
-        full[network] = states[: len(network)]
-        for basis, rows in zip(bases, modes, strict=True):
-            basis.fill(full, states[rows])
-        return full
-
-    identity = sps.eye_array(fom.order, format='csr')
-    coordinates = [
-        sps.csr_array(basis.carriers.T * basis.full.discretisation.widths) @ identity[basis.full.rows[field]]
-        for basis in bases
-        for field in ('n', 'p')
-    ]
-    own = physical_unknowns(fom).subset(network)
-    added = mna.unknowns().subset(np.arange(len(network), order))
-    kinds = np.append(own.kinds, len(own.quantities) + added.kinds)
-    rom = block_model(
-        projector,
-        BlockSpace(lift, np.zeros(fom.order), sps.vstack([identity[network], *coordinates], format='csr')),
-        joined(fom.charge, charge),
-        joined(fom.operator, current),
-        Unknowns(own.quantities + added.quantities, kinds, (*own.names, *added.names)),
-    )
-    return Candidate(rom, reconstruct, {'device_states': {basis.full.name: basis.reduced.order for basis in bases}})
-
-
-def _scatters(fom: DAEModel) -> Any:
-    return sum(abs(part.scatter) for part in (fom.operator, fom.charge) if part.uses_devices)
-
-
-def _check_separable(fom: DAEModel, fields: np.ndarray) -> None:
-    advice = 'pass structure_preserving=False'
-    output = fom.output_functional
-    if not in_device_form(fom.charge, fom.operator) or (fom.dim_output and not isinstance(output, DeviceOperator)):
-        raise InputError(f'the structure-preserving form needs the operators of an assembled circuit: {advice}')
-    if fom.dim_output and np.isin(output.restricted(np.arange(fom.dim_output))[1], fields).any():
-        raise InputError(f'an output reads a field inside a device, which the reduced device lacks: {advice}')

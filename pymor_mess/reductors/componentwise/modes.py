@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as spla
 import scipy.sparse as sps
-from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from pymor_mess.algorithms.basis import LeadingModes
@@ -27,8 +26,9 @@ class ComponentModes:
         if not self.snapshots.any():
             return self.snapshots[:, :0]
         if self._method == 'mess':
-            product = None if self.mass is None else NumpyMatrixOperator(self.mass)
-            return mess(NumpyVectorSpace.from_numpy(self.snapshots), tol=tol, product=product)[0].to_numpy()
+            span, root, coordinates = self._coordinates
+            modes = mess(NumpyVectorSpace.from_numpy(coordinates), tol=tol)[0].to_numpy()
+            return span @ spla.solve_triangular(root, modes)
         modes, values = self._pod
         return modes[:, : np.count_nonzero(lack_of_information(values) > tol)]
 
@@ -39,14 +39,19 @@ class ComponentModes:
         return rows, modes @ gappy_matrix(modes, rows)
 
     @cached_property
-    def _pod(self) -> tuple[np.ndarray, np.ndarray]:
-        # The mass matrix is factored only within the span of the snapshots, where it is small.
+    def _coordinates(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The snapshots' span, the root of the mass matrix within it, and the snapshots in orthonormal coordinates."""
         span = LeadingModes(self.snapshots).first(min(self.snapshots.shape))
         try:
             root = spla.cholesky(span.T @ (span if self.mass is None else self.mass @ span))
         except np.linalg.LinAlgError:
             raise InputError('the product of a component must be positive definite') from None
-        rotation, values, _ = spla.svd(root @ (span.T @ self.snapshots), full_matrices=False, lapack_driver='gesvd')
+        return span, root, root @ (span.T @ self.snapshots)
+
+    @cached_property
+    def _pod(self) -> tuple[np.ndarray, np.ndarray]:
+        span, root, coordinates = self._coordinates
+        rotation, values, _ = spla.svd(coordinates, full_matrices=False, lapack_driver='gesvd')
         return span @ spla.solve_triangular(root, rotation), values
 
 

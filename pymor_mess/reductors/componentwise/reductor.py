@@ -19,11 +19,16 @@ from pymor_mess.algorithms.output_error import output_error
 from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.checks import abridged, check_choice, check_fraction
 from pymor_mess.core.errors import AccuracyWarning, ConvergenceError, InputError
+from pymor_mess.devices.box_integration.reduced import ReducedDriftDiffusionDevice
 from pymor_mess.devices.drift_diffusion.reduced import ReducedDriftDiffusionDiode
 from pymor_mess.models.conversion import as_dae_model
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.reductors.componentwise.block_projection import BlockProjector
-from pymor_mess.reductors.componentwise.carrier_projection import CarrierModes, replace_devices
+from pymor_mess.reductors.componentwise.carrier_projection import CarrierModes
+from pymor_mess.reductors.componentwise.mesh_projection import MeshTraining
+from pymor_mess.reductors.componentwise.mesh_semiconductors import find_mesh_semiconductors
+from pymor_mess.reductors.componentwise.mesh_snapshots import faster_run
+from pymor_mess.reductors.componentwise.replacement import replace_devices
 from pymor_mess.reductors.componentwise.semiconductors import choose, find_semiconductors
 from pymor_mess.reductors.training.candidate import Candidate
 from pymor_mess.reductors.training.runs import TrainingRun, TrainingSet, checked_training_set, runs_of
@@ -31,6 +36,9 @@ from pymor_mess.reductors.training.snapshots import run_with_every_step
 
 # Recombination hardly shows in a transient, so its interpolation may be this much coarser than the bases.
 _RECOMBINATION_SLACK, _COARSEST_RECOMBINATION = 100.0, 1e-3
+_DEFAULT_TOL = 1e-5
+_DEFAULT_MESH_TOL = 5e-4
+_WEIGHTS_SLACK = 2.0
 _POOR_ERROR = 1e-2
 _COMPARED_TIMES = 1001
 
@@ -53,7 +61,8 @@ class ComponentwisePODReductor(BasicObject):
         `'pod'` or `'mess'`.
     structure_preserving
         For drift-diffusion devices: one basis for both carriers, its antiderivatives for the fluxes, and DEIM for the
-        recombination alone. `False` gives each of the six fields a basis, which often does not converge.
+        recombination alone. `False` gives each of the six fields a basis, which often does not converge. A
+        device on a mesh has only this form: bases for its three potentials, and weights for a few edges and nodes.
 
     Attributes
     ----------
@@ -80,34 +89,44 @@ class ComponentwisePODReductor(BasicObject):
             raise InputError(f'{fom.name} needs NumPy vectors, and an equation for each unknown, to be split')
         self.training_set = checked_training_set(training_set)
         self._devices = find_semiconductors(self._model)
+        self._mesh_devices = find_mesh_semiconductors(self._model)
         self._structured = structure_preserving and components is None
         masses = {}
         if components is None:
-            if not self._devices:
+            if self._mesh_devices and not self._structured:
+                raise InputError(
+                    f'{abridged(self._mesh_devices)} has only the structure-preserving form, being on a mesh'
+                )
+            if not (self._devices or self._mesh_devices):
                 raise InputError(f'{fom.name} has no drift-diffusion device: name its blocks with components=')
             if products and self._structured:
                 raise InputError('products apply only with components=, or with structure_preserving=False')
             fields = [(device, field) for device in self._devices.values() for field in device.rows]
             components = {f'{field}({device.name})': device.rows[field] for device, field in fields}
             masses = {f'{field}({device.name})': device.discretisation.mass(field) for device, field in fields}
+            for name, on_mesh in self._mesh_devices.items():
+                components |= {f'{field}({name})': rows for field, rows in on_mesh.rows.items()}
         self.components = _checked_components(components, space.dim)
         self.products = masses | _checked_products(products or {}, self.components)
         self.training_error: float | None = None
         self._reconstructions: dict[int, Callable[[np.ndarray], np.ndarray]] = {}
         self._carrier_modes: dict[str, CarrierModes] = {}
+        self._mesh_trainings: dict[str, MeshTraining] = {}
 
     def reduce(
-        self, tol: float = 1e-5, *, deim: bool = True, deim_tol: float | None = None, check: bool = True
+        self, tol: float | None = None, *, deim: bool = True, deim_tol: float | None = None, check: bool = True
     ) -> DAEModel:
         """Return the reduced model. Its state starts with the unknowns that stay.
 
         Parameters
         ----------
         tol
-            Bound on each basis' lack of information: the relative root mean square error of its snapshots.
+            Bound on each basis' lack of information: the relative root mean square error of its snapshots. The default
+            is 1e-5, or 5e-4 if the circuit has a device on a mesh, for which it bounds that of the potential.
         deim, deim_tol
             Whether to interpolate the nonlinear terms, and the same bound for their bases. The default is `tol` / 100,
-            and for a structure-preserving device's recombination 100 `tol`, but at most 1e-3.
+            and for a structure-preserving device's recombination 100 `tol`, but at most 1e-3. For a device on a mesh
+            it is 2 `tol`, and bounds the error of sampling the edges and nodes.
         check
             Whether to run the model on the training set. That sets `training_error`, and warns if it exceeds 1 %.
 
@@ -124,10 +143,12 @@ class ComponentwisePODReductor(BasicObject):
         self.training_error = None
         self._reconstructions[candidate.rom.order] = candidate.reconstruct
         if check:
-            self._check(candidate.rom, tol)
+            self._check(candidate.rom, self._tolerances(tol)[bool(self._mesh_devices)])
         return candidate.rom
 
-    def reduce_device(self, name: str | None = None, tol: float = 1e-5) -> ReducedDriftDiffusionDiode:
+    def reduce_device(
+        self, name: str | None = None, tol: float | None = None
+    ) -> ReducedDriftDiffusionDiode | ReducedDriftDiffusionDevice:
         """The structure-preserving reduction of one drift-diffusion device, as an element for any circuit.
 
         It comes from `reduce(tol)`, and so is checked in its training circuit.
@@ -150,10 +171,11 @@ class ComponentwisePODReductor(BasicObject):
         ConvergenceError
             If the reduced device fails in its training circuit.
         """
-        name = choose(self._devices, name).name
+        name = choose(self._devices | self._mesh_devices, name).name
         if not self._structured:
             raise InputError('only the structure-preserving form gives a device that stands on its own')
-        return ReducedDriftDiffusionDiode.of(self.reduce(tol), name)
+        kind = ReducedDriftDiffusionDevice if name in self._mesh_devices else ReducedDriftDiffusionDiode
+        return kind.of(self.reduce(tol), name)
 
     def reconstruct(self, u: VectorArray) -> VectorArray:
         """The full states for states of a model from `reduce`.
@@ -193,8 +215,14 @@ class ComponentwisePODReductor(BasicObject):
         check_choice('component', component, self.components)
         return NumpyVectorSpace.from_numpy(self._projector.basis(component, check_fraction('tol', tol)).copy())
 
-    def _candidate(self, tol: float, deim: bool = True, deim_tol: float | None = None) -> Candidate:
-        tol = check_fraction('tol', tol)
+    @staticmethod
+    def _tolerances(tol: float | None) -> tuple[float, float]:
+        """For all components but those on meshes, and for these."""
+        return (_DEFAULT_TOL, _DEFAULT_MESH_TOL) if tol is None else (check_fraction('tol', tol),) * 2
+
+    def _candidate(self, tol: float | None, deim: bool = True, deim_tol: float | None = None) -> Candidate:
+        tol, mesh_tol = self._tolerances(tol)
+        weights_tol = (deim_tol or _WEIGHTS_SLACK * mesh_tol) if deim else None
         default = min(_RECOMBINATION_SLACK * tol, _COARSEST_RECOMBINATION) if self._structured else tol / 100
         deim_tol = check_fraction('deim_tol', default if deim_tol is None else deim_tol) if deim else None
         if not self._structured:
@@ -202,11 +230,21 @@ class ComponentwisePODReductor(BasicObject):
         for name, device in self._devices.items():
             if name not in self._carrier_modes:
                 self._carrier_modes[name] = CarrierModes(device, [run.states for run in self._runs], self._basis)
-        return replace_devices(self._projector, [modes.reduce(tol, deim_tol) for modes in self._carrier_modes.values()])
+        for name, on_mesh in self._mesh_devices.items():
+            if name not in self._mesh_trainings:
+                self._mesh_trainings[name] = MeshTraining(on_mesh, self._runs, self._faster_runs, self._basis)
+        diodes = [modes.reduce(tol, deim_tol) for modes in self._carrier_modes.values()]
+        others = [training.reduce(mesh_tol, weights_tol) for training in self._mesh_trainings.values()]
+        return replace_devices(self._projector, [*diodes, *others])
 
     @cached_property
     def _runs(self) -> Sequence[TrainingRun]:
         return runs_of(self._comparable(self._model), self.training_set, run_with_every_step)
+
+    @cached_property
+    def _faster_runs(self) -> Sequence[TrainingRun]:
+        """One run alone leaves a device on a mesh with too narrow a view of its dynamics."""
+        return [faster_run(self._model, self._runs[0].mu)] if len(self._runs) == 1 else []
 
     @cached_property
     def _projector(self) -> BlockProjector:

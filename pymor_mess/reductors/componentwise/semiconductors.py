@@ -15,6 +15,7 @@ from pymor_mess.devices.drift_diffusion.fem import DRIFT_DIFFUSION_CELL, Discret
 from pymor_mess.devices.junction import ELEMENTARY_CHARGE
 from pymor_mess.devices.stamping.groups import GROUND
 from pymor_mess.models.dae import DAEModel
+from pymor_mess.reductors.componentwise.mesh_semiconductors import MeshSemiconductor, find_mesh_semiconductors
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class EmbeddedDevice:
 
 
 def find_semiconductors(model: Model) -> dict[str, EmbeddedDevice]:
-    """The model's drift-diffusion devices that are not reduced, by name."""
+    """The model's one-dimensional drift-diffusion devices that are not reduced, by name."""
     devices = getattr(model.operator, 'devices', None)
     unknowns = getattr(model, 'unknowns', None)
     if devices is None or unknowns is None or unknowns.view is not None:
@@ -79,19 +80,24 @@ def semiconductor_fields(fom: DAEModel, U: VectorArray | np.ndarray, name: str |
 
     Returns
     -------
-    At the cells' `centres`: the `potential`, which is 0 where the semiconductor is intrinsic at zero bias and is fixed
-    at the cathode, and the densities of `electrons` and `holes`. At the `nodes`: the electric `field`, and the
-    densities of the `electron_current` and the `hole_current`.
+    The `potential`, which is 0 where the semiconductor is intrinsic at zero bias and is fixed at the last ohmic
+    contact, and the densities of `electrons` and `holes`. The electric `field`, and the densities of the
+    `electron_current` and the `hole_current`.
+
+    In one dimension the first three are at the cells' `centres`, and the others at the `nodes`. On a mesh all are at
+    the `nodes`, and the vectors have the shape (dimension, nodes, states). The `cells` and the `doping` come too.
 
     Raises
     ------
     InputError
         If there is no such device, or the states are not those of `fom`.
     """
-    device = choose(find_semiconductors(fom), name)
+    device = choose(find_semiconductors(fom) | find_mesh_semiconductors(fom), name)
     states = as_columns(U)
     if len(states) != fom.order:
         raise InputError(f'the states have dimension {len(states)}, the model has {fom.order}: reconstruct them first')
+    if isinstance(device, MeshSemiconductor):
+        return device.fields(states)
     mesh = device.discretisation
     c = device.discretisation.constants
     psi, n, p, g, jn, jp = (states[rows] for rows in device.rows.values())
