@@ -1,10 +1,12 @@
 """Eliminating quick nodes. See Sheehan, "Realizable reduction of RC networks" (TICER)."""
 
 import heapq
-from itertools import chain, combinations, pairwise
+from itertools import combinations
 
 import numpy as np
 import scipy.sparse as sps
+
+from pymor_mess.reductors.parasitics.network import matrix_of_rows, rows_of
 
 MAX_DEGREE = 12  # a star of more resistors hardly ever becomes a mesh of as few
 #: A first pass takes only the nodes that are this much quicker than asked, before slower ones load them.
@@ -26,19 +28,14 @@ def eliminate_quick_nodes(
     graph = _Graph(conductances, node_capacitances, terminals)
     graph.eliminate_all((FIRST_PASS * time_constants).tolist())
     graph.eliminate_all(time_constants.tolist())
-    return _matrix_of(graph.neighbours), graph.final_shares()
+    return matrix_of_rows(graph.neighbours), graph.final_shares()
 
 
 class _Graph:
     """The resistors at each node, as conductances by neighbour."""
 
     def __init__(self, conductances: sps.csr_array, node_capacitances: np.ndarray, terminals: np.ndarray) -> None:
-        nodes = conductances.indices.tolist()
-        values = conductances.data.tolist()
-        self.neighbours: list[dict[int, float]] = [
-            dict(zip(nodes[start:end], values[start:end], strict=True))
-            for start, end in pairwise(conductances.indptr.tolist())
-        ]
+        self.neighbours = rows_of(conductances)
         self._capacitances: list[float] = node_capacitances.tolist()
         self._removable: list[bool] = (~terminals).tolist()
         self._shares: dict[int, dict[int, float]] = {}
@@ -80,16 +77,9 @@ class _Graph:
 
     def final_shares(self) -> sps.csr_array:
         """Pass each share on until it rests at a node that stays. Each squaring doubles the number of hand-overs."""
-        shares = _matrix_of([self._shares.get(node) or {node: 1.0} for node in range(len(self.neighbours))])
+        shares = matrix_of_rows([self._shares.get(node) or {node: 1.0} for node in range(len(self.neighbours))])
         gone = np.zeros(len(self.neighbours), bool)
         gone[list(self._shares)] = True
         while gone[shares.indices].any():
             shares = shares @ shares
         return shares
-
-
-def _matrix_of(rows: list[dict[int, float]]) -> sps.csr_array:
-    starts = np.cumsum([0, *map(len, rows)])
-    columns = np.fromiter(chain.from_iterable(rows), int, starts[-1])
-    values = np.fromiter(chain.from_iterable(map(dict.values, rows)), float, starts[-1])
-    return sps.csr_array((values, columns, starts), shape=(len(rows), len(rows)))

@@ -1,6 +1,7 @@
 """The parasitic resistors and capacitors of a subcircuit, and what is connected to them."""
 
 from dataclasses import dataclass
+from itertools import chain, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -79,6 +80,21 @@ def branches(matrix: sps.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     """The lower node, the higher node and the value of each branch."""
     upper = sps.triu(matrix, 1, format='coo')
     return upper.row, upper.col, upper.data
+
+
+def rows_of(matrix: sps.csr_array) -> list[dict[int, float]]:
+    """The values of each node's branches, by the node at their other end."""
+    nodes = matrix.indices.tolist()
+    values = matrix.data.tolist()
+    spans = pairwise(matrix.indptr.tolist())
+    return [dict(zip(nodes[start:end], values[start:end], strict=True)) for start, end in spans]
+
+
+def matrix_of_rows(rows: list[dict[int, float]]) -> sps.csr_array:
+    starts = np.cumsum([0, *map(len, rows)])
+    columns = np.fromiter(chain.from_iterable(rows), int, starts[-1])
+    values = np.fromiter(chain.from_iterable(map(dict.values, rows)), float, starts[-1])
+    return sps.csr_array((values, columns, starts), shape=(len(rows), len(rows)))
 
 
 def moving_to(hosts: np.ndarray) -> sps.csr_array:

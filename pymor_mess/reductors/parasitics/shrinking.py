@@ -10,6 +10,7 @@ from pymor_mess.reductors.parasitics.lumping import capacitor_hosts
 from pymor_mess.reductors.parasitics.merging import merged_hosts
 from pymor_mess.reductors.parasitics.network import RCNetwork, moved, moving_to
 from pymor_mess.reductors.parasitics.probes import Probes
+from pymor_mess.reductors.parasitics.uncrossing import uncrossed
 
 #: A device whose two nets have the same level in every probe is never seen to conduct. With 12 probes that befalls
 #: one in 4096, and merging then shorts the resistors that feed it.
@@ -69,7 +70,7 @@ def _merging_voltages(network: RCNetwork, omega: float) -> np.ndarray:
 def _reduce(
     network: RCNetwork, tolerances: np.ndarray, omega: float, merging_voltages: np.ndarray | None
 ) -> tuple[RCNetwork, np.ndarray]:
-    """Eliminate, perhaps merge and eliminate again, then lump. `tolerances` has an entry for each node.
+    """Eliminate, perhaps merge and eliminate again, then lump and uncross. `tolerances` has an entry for each node.
 
     The steps need only each node's total capacitance. So the capacitors move once, at the end, and the many that
     elimination would make for lumping to join are never formed.
@@ -89,6 +90,7 @@ def _reduce(
         conductances, further = eliminate_quick_nodes(conductances, totals @ shares, terminals, time_constants)
         shares = shares @ further
 
-    shares = shares @ moving_to(capacitor_hosts(conductances, totals @ shares, LUMPING_SHARE * time_constants))
-    capacitances = moved(network.capacitances, shares)
+    delays = LUMPING_SHARE * time_constants
+    shares = shares @ moving_to(capacitor_hosts(conductances, totals @ shares, delays))
+    capacitances = uncrossed(moved(network.capacitances, shares), conductances, delays)
     return replace(network, conductances=conductances, capacitances=capacitances, loads=loads), hosts

@@ -140,6 +140,14 @@ def test_merging_is_tightened_until_the_drop_along_a_supply_is_kept(tmp_path):
     assert abs(lowest_voltage(small) - lowest_voltage(text)) <= report.error * 1.001 <= 0.03
 
 
+def test_couplings_that_cross_become_fewer_and_each_node_keeps_its_total(tmp_path):
+    wires = 'R1 a.1 a.2 300\nR2 b.1 b.2 300'
+    couplings = 'C1 a.1 b.1 3e-15\nC2 a.2 b.2 4e-15\nC3 a.1 b.2 1e-16\nC4 a.2 b.1 3e-16'
+    small, _ = shrunk(tmp_path, f'* wires\n.subckt pair a.1 a.2 b.1 b.2\n{wires}\n{couplings}\n.ends\n')
+    values = {f'{first} {second}': 1e15 * float(value) for _, first, second, value in cards(small, 'C')}
+    assert values == pytest.approx({'a.1 b.1': 3.1, 'a.2 b.2': 4.1, 'a.2 b.1': 0.2})
+
+
 def test_micro_ohms_do_not_spoil_the_check(tmp_path):
     text = f'* short\n.subckt cell g\n{line(20, 1e-6, 1e-16)}M1 in g 0 0 nch\nM2 0 out 0 0 nch\n.ends\n'
     _, report = shrunk(tmp_path, text, merge=True, fmax=1e6)

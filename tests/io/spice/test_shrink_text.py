@@ -68,6 +68,7 @@ CHAIN = '* cell\n.subckt cell a b\nR1 a m 1\nR2 m n 1\nR3 n b 1\nC1 m 0 1f\n{inn
         ('R9 m o 0', ''),
         ("R9 o 0 r='1+v(m)'", ''),
         ('Q1 a a a m npn', ''),
+        ('R9 a o m rpoly w=1 l=2', ''),
         ('.if (fast)\nC9 m 0 1p\n.endif', ''),
     ],
 )
@@ -80,6 +81,25 @@ def test_a_node_that_any_card_names_stays(tmp_path, inner, outer, merge):
 def test_a_first_line_may_be_a_title_or_a_card(tmp_path):
     small = shrunk(tmp_path, 'R0 m 0 5\nV1 a 0 1\nR1 a m 1\nR2 m n 1\nR3 n 0 1\n.end\nR4 a n 1\n')
     assert small == 'R0 m 0 5\nV1 a 0 1\nR1 a m 1\nRs1 m 0 2\n.end\nR4 a n 1\n'
+
+
+@pytest.mark.parametrize('value', ['250a', '250aF', 'C = 2.5e2A', '0.25fF'])
+def test_attofarads_are_not_farads(tmp_path, value):
+    small = shrunk(tmp_path, f'*\n.subckt cell a b\nR1 a m 1\nR2 m b r = 1\nC1 m 0 {value}\n.ends\n')
+    assert [line.split()[3] for line in small.splitlines()[2:-1]] == ['2', '2.5e-16']
+
+
+@pytest.mark.parametrize('mark', ['.n', ':'])
+def test_a_flat_netlist_without_sources_keeps_the_names_of_its_nets(tmp_path, mark):
+    text = f'* flat\nM1 d in{mark}2 0 0 nch\nR1 in in{mark}1 10\nR2 in{mark}1 in{mark}2 10\nC1 in 0 1f\n'
+    with pytest.warns(pm.NetlistWarning, match='pins are not known'):
+        assert f' in{mark}2 in 20\n' in shrunk(tmp_path, text)
+
+
+def test_resistors_with_parameters_are_named_as_the_reason_for_no_gain(tmp_path):
+    text = '*\n.subckt cell a b\nR1 a m 1 tc1=3m\nR2 m b 1 tc1=3m\nC1 m 0 1f\n.ends\n'
+    with pytest.warns(pm.PerformanceWarning, match='2 R and C cards have'):
+        assert shrunk(tmp_path, text) == text
 
 
 def test_a_block_loads_its_pins_with_all_its_devices(tmp_path):
@@ -124,6 +144,8 @@ def test_included_models_stay_included_from_another_folder(tmp_path):
         ('*\nR1 a b 1\nC1 b 0 1f\n', 'which nodes must stay'),
         ('*\nM1 a b 0 0 n\n', 'no parasitics'),
         ('', 'no parasitics'),
+        ('*SPEF "IEEE 1481-1998"\n*D_NET clk 0.3\n*CAP\n1 clk:1 0.3\n*RES\n1 clk clk:1 5\n*END\n', 'in SPEF'),
+        ('// cell\nsubckt cell a b\nr1 (a b) resistor r=10\nends cell\n', 'Spectre'),
     ],
 )
 def test_what_cannot_be_shrunk_is_refused_and_nothing_is_lost(tmp_path, text, message):

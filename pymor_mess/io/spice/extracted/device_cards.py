@@ -11,6 +11,7 @@ _FIRST_PARAMETER = re.compile(r'\s(?:params:|[^\s=]+\s*=)', re.IGNORECASE)
 _PUNCTUATION = re.compile(r"""[(),{}'"]""")
 #: The nodes that a card of this letter surely has. X and N cards have all the words before the model's name.
 _LEADING_NODES = {'r': 2, 'c': 2, 'd': 2, 'q': 3, 'j': 3, 'z': 3, 'm': 4}
+_ATTO = re.compile(r'[-+\d.e]+a')
 _MOSFET = re.compile(r'fet|mos|[np]ch')
 _P_TYPE = re.compile(r'pfet|pmos|pch|^p')
 _CAPACITOR = re.compile(r'cap|mim|mom')
@@ -117,6 +118,14 @@ def split_card(text: str) -> tuple[list[str], str]:
     """The words before the first parameter, and the text from there on."""
     match = _FIRST_PARAMETER.search(text)
     return (text[: match.start()].split(), text[match.start() :]) if match else (text.split(), '')
+
+
+def parasitic_value(letter: str, word: str) -> float | None:
+    """The ohms or farads in the last word of an R or C card, in lower case, if it is a bare number."""
+    word = word.removeprefix(f'{letter}=')
+    if letter == 'c' and _ATTO.fullmatch(word):  # elsewhere a lone A is the ampere, but no wire has whole farads
+        word += 'f'
+    return bare_number(word)
 
 
 def bare_number(word: str) -> float | None:

@@ -1,17 +1,21 @@
 """The parasitic network of one cell, read from its cards."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 
-from pymor_mess.io.spice.extracted.device_cards import DeviceCard, TerminalLoad, bare_number
+from pymor_mess.io.spice.extracted.device_cards import DeviceCard, TerminalLoad, bare_number, parasitic_value
 from pymor_mess.io.spice.extracted.outline import Cell, Outline, Place, words_in
 from pymor_mess.reductors.parasitics.network import OUTSIDE, Loads, RCNetwork, branch_matrix
 from pymor_mess.reductors.parasitics.probes import UNKNOWN_CAPACITANCE, UNKNOWN_CONDUCTANCE
 
 _NOT_IN_A_NAME = frozenset('(),={}\'"')
+_SPACED_EQUALS = re.compile(r'\s*=\s*')
+#: A further node of a net, as Magic and the writers of DSPF name it: `out.t3`, `out.n7`, `out:12`.
+_PART_OF_NET = re.compile(r'(.+)(?:\.[nt]|[:#])\d+')
 
 
 @dataclass
@@ -53,6 +57,11 @@ class CellNetwork:
         self._read_elements()
         self.network = self._network()
 
+    def lacks_pins(self) -> bool:
+        """Whether this is a top level without sources. Then a bench includes it, and may connect to any node."""
+        letters = (source.cards[card][0] for source, card in self.cell.elements + self.cell.optional)
+        return self.cell.parent is None and not any(letter in 'vViI' for letter in letters)
+
     def _read_elements(self) -> None:
         # Any card that is not understood may drive its nodes, and may refer to an element.
         others = list(self.cell.optional)
@@ -81,11 +90,11 @@ class CellNetwork:
 
     def _add_parasitic(self, place: Place, text: str) -> bool:
         """Return whether the card is one: two nodes and a bare number, and nothing refers to it."""
-        words = text.split()
+        words = (_SPACED_EQUALS.sub('=', text) if '=' in text else text).split()
         if len(words) != 4 or self._is_named(words[0]) or not _NOT_IN_A_NAME.isdisjoint(words[1] + words[2]):
             return False
         letter = text[0].lower()
-        value = bare_number(words[3].lower().removeprefix(f'{letter}='))
+        value = parasitic_value(letter, words[3].lower())
         if value is None or (letter == 'r' and value <= 0):
             return False
         parasitics = self.resistors if letter == 'r' else self.capacitors
@@ -98,8 +107,7 @@ class CellNetwork:
     def _add_device(self, place: Place, device: DeviceCard) -> None:
         nodes = [self._node(node) for node in device.nodes]
         self.devices.append((place, nodes))
-        if device.letter in 'qm':  # these may have more terminals
-            self._named.update(device.rest[:-1])
+        self._named.update(device.rest[:-1])  # it may have more terminals than are usual for its letter
         for node, load in zip(nodes, self._reader.loads(device, self.cell), strict=True):
             opposite = OUTSIDE if load.opposite is None else nodes[load.opposite]
             self._loads.append((node, opposite, load.conductance, load.capacitance))
@@ -124,7 +132,8 @@ class CellNetwork:
         size = len(self.nodes)
         shared = [node for name, node in self._numbers.items() if self._reader.is_global(name)]
         driven = [self._numbers[name] for name in self._driven if name in self._numbers]
-        pins = np.array(list(dict.fromkeys([*shared, *self.pins, *driven])), int)
+        guessed = self._own_names_of_nets() if self.lacks_pins() else []
+        pins = np.array(list(dict.fromkeys([*shared, *self.pins, *driven, *guessed])), int)
         fixed = np.array([self._is_named(name) for name in self._numbers], bool)
 
         # A node that is only looked at gets a load too, so that its net has a voltage in every probe.
@@ -141,6 +150,11 @@ class CellNetwork:
             fixed,
             Loads(nodes.astype(int), opposite.astype(int), conductances, capacitances),
         )
+
+    def _own_names_of_nets(self) -> list[int]:
+        """The nodes after which others are named. An extractor leaves a net's own name at its label."""
+        stems = (match[1] for match in map(_PART_OF_NET.fullmatch, self._numbers) if match)
+        return [self._numbers[stem] for stem in stems if stem in self._numbers]
 
     def _node(self, name: str) -> int:
         number = self._numbers.setdefault(name.lower(), len(self.nodes))

@@ -1,5 +1,6 @@
 """`shrink_netlist`: a post-layout netlist with the same devices and fewer parasitics."""
 
+import re
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -11,6 +12,7 @@ from pymor_mess import __version__
 from pymor_mess.core.checks import check_fraction, check_positive
 from pymor_mess.core.errors import InputError, NetlistWarning, PerformanceWarning
 from pymor_mess.core.garbage import without_garbage_collection
+from pymor_mess.io.decoding import start_of_text
 from pymor_mess.io.replacing import check_writable, planned_outputs, replacing
 from pymor_mess.io.spice.extracted.outline import Cell, Outline
 from pymor_mess.io.spice.extracted.parasitics import CellNetwork, NetworkReader
@@ -21,6 +23,10 @@ from pymor_mess.reductors.parasitics.repair import without_negative_capacitors
 from pymor_mess.reductors.parasitics.shrinking import shrink_network
 
 _WORTHWHILE_RATIO = 1.2  # with less, a simulation gains no time that one would notice
+_OTHER_FORMATS = {
+    'SPEF': re.compile(r'^\*SPEF\s', re.MULTILINE),
+    "Spectre's language": re.compile(r'^\s*(simulator\s+lang\s*=\s*spectre|subckt\s)', re.MULTILINE),
+}
 
 
 class _Outcome(NamedTuple):
@@ -63,7 +69,7 @@ def shrink_netlist(
     Warns
     -----
     NetlistWarning
-        If negative capacitors were repaired, or an included file is missing.
+        If negative capacitors were repaired, an included file is missing, or nothing tells the pins.
     PerformanceWarning
         If there is little to remove.
     """
@@ -94,7 +100,7 @@ def shrink_netlist(
         negative_capacitors=sum(value < 0 for cell in cells for value in cell.capacitors.values),
         added_capacitance=sum(result.added_capacitance for result in results),
     )
-    _warn_of(report)
+    _warn_of(report, sum(map(_count_other_passives, cells)))
     return report
 
 
@@ -114,14 +120,32 @@ def _cells_to_shrink(outline: Outline) -> list[CellNetwork]:
             if any(network.cell is cell for network in cells):
                 raise source.error(card, f'{problem}, whose elements may need any node')
             warnings.warn(f'{source.error(card, problem)}; what it holds is not shrunk', NetlistWarning, stacklevel=3)
-    for network in cells:
-        if network.cell.parent is None and not _count_devices(network):
-            assert network.last_parasitic is not None
-            source, card = network.last_parasitic
-            raise source.error(card, 'no pin or device tells which nodes must stay: shrink the file that includes this')
+    for network in filter(CellNetwork.lacks_pins, cells):
+        _report_unknown_pins(network)
     if not cells:
-        raise InputError(f'{outline.source.path} has no parasitics: no R or C has just two nodes and a number')
+        raise InputError(_why_no_parasitics(outline.source.path))
     return cells
+
+
+def _why_no_parasitics(path: Path) -> str:
+    start = start_of_text(path)
+    for name, mark in _OTHER_FORMATS.items():
+        if mark.search(start):
+            return f'{path} is written in {name}, which is not read: have the extractor write SPICE or DSPF'
+    return f'{path} has no parasitics: no R or C has just two nodes and a number'
+
+
+def _report_unknown_pins(top: CellNetwork) -> None:
+    assert top.last_parasitic is not None
+    source, card = top.last_parasitic
+    if not _count_devices(top):
+        raise source.error(card, 'no pin or device tells which nodes must stay: shrink the file that includes this')
+    message = (
+        f'{source.path.name} has parasitics outside any .subckt, and no sources, so its pins are not known. The nodes '
+        "of devices and each net's own name (out, for out.n1 or out:1) count as such. Name any other node that your "
+        'bench connects to in a .global card, or it may vanish'
+    )
+    warnings.warn(message, NetlistWarning, stacklevel=4)
 
 
 def _is_device_model(cell: Cell, outline: Outline) -> bool:
@@ -172,7 +196,12 @@ def _count_devices(cell: CellNetwork) -> int:
     return len(cell.cell.elements) - parasitics - len(cell.nets)
 
 
-def _warn_of(report: ShrinkReport) -> None:
+def _count_other_passives(cell: CellNetwork) -> int:
+    """The R and C cards that count as devices."""
+    return sum(source.cards[card][0] in 'rRcC' for (source, card), _ in cell.devices)
+
+
+def _warn_of(report: ShrinkReport, other_passives: int) -> None:
     if report.negative_capacitors:
         message = (
             f'repaired {report.negative_capacitors} negative capacitors: they are removed, and the others between the '
@@ -187,4 +216,8 @@ def _warn_of(report: ShrinkReport) -> None:
             advice = advice.removeprefix('merging terminals, ')
         if not report.resistors[0]:
             advice = 'there are no resistors, so each net is one node already'
+        if other_passives > report.resistors[0]:
+            advice = (
+                f'{other_passives} R and C cards have a model, parameters or an expression, and so count as devices'
+            )
         warnings.warn(f'little was removed: {advice}', PerformanceWarning, stacklevel=3)
