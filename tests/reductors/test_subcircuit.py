@@ -6,6 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 from ngspice_oracle import run_ngspice
+from pymor_mess.demos.shrink import layout
 from pymor_mess.demos.subcircuit import OTHER_BENCH, TRAINING_BENCH, bench, mesh
 
 import pymor_mess as pm
@@ -70,6 +71,16 @@ def test_the_export_holds_in_ngspice_with_other_loads_and_a_driven_output(folder
     assert difference(original, reduced, ['in', 'out']) < 0.005
 
 
+@needs_ngspice
+def test_the_leads_add_no_drop_to_a_hard_clamp(folder):
+    """At two amperes the clamp's voltage is a tenth of the swing that it was trained on."""
+    decks = (
+        f'x\n{(folder / name).read_text()}X1 in out mesh\nI1 0 in pwl(0 1 9n 2)' for name in ('full.sp', 'small.sp')
+    )
+    original, reduced = (run_ngspice(deck, '.tran 1n 9n', 'reltol=1e-6')['v(in)'][-1] for deck in decks)
+    assert reduced == pytest.approx(original, abs=1e-4)
+
+
 def test_the_export_never_gives_out_power(folder):
     """Its diodes are passive, so with positive weights it is too, also far outside its training."""
     for first, second in np.random.default_rng(0).uniform(-30, 30, (6, 2)):
@@ -113,9 +124,27 @@ def test_two_stages_of_fingers_with_a_global_supply_and_parameters(tmp_path):
     assert difference(original, reduced, ['in', 'out']) < 0.01
 
 
-@pytest.mark.parametrize('wire', [0, 8])
-def test_a_chain_of_inverters_is_refused_and_nothing_is_written(tmp_path, capsys, wire):
-    (tmp_path / 'chain.sp').write_text(inverters(30, wire))
+@needs_ngspice
+def test_the_inner_nodes_of_stacked_diodes_count_as_one_net(tmp_path):
+    """With all diodes off, only leakage holds these nodes."""
+    sections = [f'R{k} n{k} n{k + 1} 0.1\nC{k} n{k} 0 5p\nDa{k} n{k} m{k} d\nDb{k} m{k} 0 d' for k in range(60)]
+    library = '\n'.join(['.subckt stack n0 n60', *sections, '.model d d cjo=0.2p', '.ends', ''])
+    outside = 'X1 in out stack\nV1 a 0 sin({} 25meg)\nRs a in 10\nRl out 0 100\n'
+    (tmp_path / 'b.sp').write_text(f'x\n{library}{outside.format("0 4")}.tran 0.1n 40n\n')
+    rom, report = pm.reduce_subcircuit(tmp_path / 'b.sp', 'stack', 0.01)
+    assert report.converged
+    pm.export_spice(rom, tmp_path / 'small.sp')
+    decks = (f'x\n{text}{outside.format("-1 6")}' for text in (library, (tmp_path / 'small.sp').read_text()))
+    original, reduced = (run_ngspice(deck, '.tran 50p 40n', 'reltol=1e-4') for deck in decks)
+    assert difference(original, reduced, ['in', 'out']) < 0.01
+
+
+EXTRACTED_CHAIN = layout(12) + inverters(0).split('.ends')[1] + MODELS
+
+
+@pytest.mark.parametrize('text', [inverters(30), inverters(3, 60), EXTRACTED_CHAIN], ids=['bare', 'wires', 'fingers'])
+def test_a_chain_of_inverters_is_refused_and_nothing_is_written(tmp_path, capsys, text):
+    (tmp_path / 'chain.sp').write_text(text)
     assert main(['reduce', str(tmp_path / 'chain.sp'), '--subckt', 'chain', '--out', str(tmp_path / 'm.rom')]) == 2
     message = capsys.readouterr().err
     assert 'logic' in message

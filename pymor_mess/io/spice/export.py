@@ -1,5 +1,6 @@
 """Reduced models as subcircuits for other simulators."""
 
+import textwrap
 from pathlib import Path
 
 from pymor.models.iosys import LTIModel, SecondOrderModel
@@ -8,6 +9,8 @@ from pymor_mess import __version__
 from pymor_mess.io.replacing import replacing
 from pymor_mess.io.spice.linear_export import linear_subcircuit
 from pymor_mess.models.reduced_subcircuit import ReducedSubcircuit
+
+_LINE_LENGTH = 120  # a foundry's card has thousands of characters, which not every simulator takes on one line
 
 
 def export_spice(rom: LTIModel | SecondOrderModel | ReducedSubcircuit, path: str | Path) -> None:
@@ -45,6 +48,10 @@ def _nonlinear_subcircuit(rom: ReducedSubcircuit) -> list[str]:
         *(f'* {line}' for line in rom.header),
         *(f'.global {node}' for node in rom.global_nodes),
         f'.subckt {rom.name} {" ".join(rom.pins)}',
-        *rom.cards,
+        *(line for card in rom.cards for line in _wrapped(card)),
         f'.ends {rom.name}',
     ]
+
+
+def _wrapped(card: str) -> list[str]:
+    return textwrap.wrap(card, _LINE_LENGTH, subsequent_indent='+ ', break_long_words=False, break_on_hyphens=False)

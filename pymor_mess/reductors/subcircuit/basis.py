@@ -13,6 +13,7 @@ from pymor_mess.reductors.subcircuit.snapshots import Snapshots
 
 MESS_TOL = 1e-5
 NEGLIGIBLE_MODE = 1e-7  # of the voltages' range
+SINGULAR = 1e10  # a condition number
 
 
 class NetBases:
@@ -26,7 +27,7 @@ class NetBases:
     def __init__(self, block: DeviceBlock, runs: Sequence[Snapshots]) -> None:
         self._block = block
         voltages = np.hstack([run.voltages / np.ptp(run.voltages) for run in runs])
-        free_nets = [net for net in block.nets if not block.follows_pins(net)]
+        free_nets = block.free_nets()
         self._static = np.zeros((block.size, len(block.pins) + len(free_nets)))
         self._static[:, : len(block.pins)] = _static_response(block)
         rests = voltages - self._static[:, : len(block.pins)] @ voltages[block.pins]
@@ -54,7 +55,8 @@ class NetBases:
             net, W = self._block.nets[number], self._modes[number][:, :count]
             # Within a net, modes that diagonalise G and C need no element between them.
             G, C = (W.T @ matrix[net][:, net] @ W for matrix in (self._block.G, self._block.C))
-            W = W @ spla.eigh(C, G)[1]
+            is_connected = np.linalg.cond(G) < SINGULAR  # like nets have no resistors between them
+            W = W @ spla.eigh(C, G if is_connected else None)[1]
             columns.append(np.zeros((self._block.size, count)))
             columns[-1][net] = W / W[abs(W).argmax(axis=0), np.arange(count)]
         return np.hstack(columns)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -109,7 +109,9 @@ class PinWaveforms(NamedTuple):
     times: np.ndarray
     voltages: np.ndarray
     currents: np.ndarray
+    steps: int
 
     @classmethod
-    def of(cls, result: dict[str, np.ndarray], bench: Bench) -> 'PinWaveforms':
-        return cls(result['times'], *result['output'].reshape(2, len(bench.instances), -1, len(result['times'])))
+    def of(cls, result: dict[str, Any], bench: Bench) -> 'PinWaveforms':
+        voltages, currents = result['output'].reshape(2, len(bench.instances), -1, len(result['times']))
+        return cls(result['times'], voltages, currents, result['statistics']['steps'])

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sps
-from scipy.sparse.csgraph import connected_components
 
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.passivity import assembler_of
@@ -13,6 +12,7 @@ from pymor_mess.core.errors import InputError
 from pymor_mess.devices.device import Device
 from pymor_mess.devices.passive import Capacitor, Resistor
 from pymor_mess.devices.stamping.groups import GROUND, Group
+from pymor_mess.reductors.subcircuit.nets import net_groups
 
 
 class PlacedDevice(NamedTuple):
@@ -41,7 +41,7 @@ class DeviceBlock:
     ends, owners
         The `ends` of one element after the other, and the number of the element for each.
     nets
-        The inner nodes, in the groups that resistors connect.
+        The inner nodes, in the groups that resistors connect. Nets that play the same part count as one.
     """
 
     def __init__(self, circuit: Circuit, pins: Sequence[str]) -> None:
@@ -66,7 +66,7 @@ class DeviceBlock:
         self.owners = np.repeat(np.arange(len(self.elements)), [len(element.ends()) for element in self.elements])
 
         inner = np.setdiff1d(np.arange(self.size), self.pins)
-        labels = connected_components(self.G[inner][:, inner], directed=False)[1]
+        labels = net_groups(self.G, self.pins, [(type(e.device), e.nodes) for e in self.elements])[inner]
         order = np.argsort(labels, kind='stable')
         self.nets = np.split(inner[order], np.flatnonzero(np.diff(labels[order])) + 1) if len(inner) else []
 
@@ -81,6 +81,10 @@ class DeviceBlock:
     def follows_pins(self, net: np.ndarray) -> bool:
         """Whether a resistor joins the net to a pin."""
         return bool(np.isin(self.G[net].indices, self.pins).any())
+
+    def free_nets(self) -> list[np.ndarray]:
+        """The nets that follow no pin."""
+        return [net for net in self.nets if not self.follows_pins(net)]
 
     def _matrices(self) -> tuple[sps.csr_array, sps.csr_array]:
         mna = assembler_of(self.circuit)

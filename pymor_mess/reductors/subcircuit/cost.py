@@ -27,6 +27,11 @@ def device_work(terminals: int) -> float:
     return PER_DIODE if terminals <= 2 else PER_TRANSISTOR
 
 
+def lead_work(leads: int) -> float:
+    """What a kept device adds at the least: a node, a resistor and two G elements for each lead."""
+    return (PER_NODE + 3) * leads
+
+
 def _multiplications(pairs: np.ndarray, size: int) -> float:
     """In an LU factorisation, with a minimum degree ordering, of a matrix that couples these pairs of nodes."""
     pairs = pairs[:, (pairs >= 0).all(axis=0)]

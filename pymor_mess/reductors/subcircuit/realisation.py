@@ -11,14 +11,18 @@ from pymor_mess.devices.stamping.groups import GROUND
 from pymor_mess.reductors.subcircuit.block import DeviceBlock
 
 ROUNDING = 1e-12  # an entry below this share of its row's and its column's diagonal is zero in exact arithmetic
+#: Each state leaks this share of its leads' conductance. Those cancel, and where all devices are off, round-off would
+#: be all that is left to hold it.
+LEAK = 1e-11
 
 
-def realise(block: DeviceBlock, V: np.ndarray, fit: SparseWeights, conductance: float) -> Circuit:
+def realise(block: DeviceBlock, V: np.ndarray, fit: SparseWeights, conductances: np.ndarray) -> Circuit:
     """The circuit for the node voltages V y, with a node for each entry of y. Its pins keep their names.
 
-    A terminal with the row v of V gets a node u, which a `conductance` g ties to v y. The rows of y supply w times that
-    current, g (v y - u), in the proportions of v. This is an ideal transformer with a small series resistance, so
-    passive devices give a passive circuit. Controlled voltage sources would be simpler, but make SPICE stall.
+    A terminal with the row v of V gets a node u, which its device's entry g of `conductances` ties to v y. The rows of
+    y supply w times that current, g (v y - u), in the proportions of v. This is an ideal transformer with a small
+    series resistance, so passive devices give a passive circuit. Controlled voltage sources would be simpler, but make
+    SPICE stall.
     """
     names = list(block.circuit.nodes)
     pins = [names[pin] for pin in block.pins]
@@ -30,6 +34,7 @@ def realise(block: DeviceBlock, V: np.ndarray, fit: SparseWeights, conductance: 
 
     for number, (index, weight) in enumerate(zip(fit.indices.tolist(), fit.weights.tolist(), strict=True)):
         element = block.elements[index]
+        conductance = float(conductances[index])
         nodes = {node: f'{own}d{number}_{k}' for k, node in enumerate(element.ends())}
         for node, name in nodes.items():
             row = V[node]
@@ -41,6 +46,8 @@ def realise(block: DeviceBlock, V: np.ndarray, fit: SparseWeights, conductance: 
             G += weight * conductance * np.outer(row, row)
         circuit.add(element.name, [(nodes | {GROUND: '0'})[node] for node in element.nodes], element.device)
 
+    inner = np.arange(len(pins), len(states))
+    G[inner, inner] *= 1 + LEAK
     _add_conductances(circuit, states, G)
     _add_capacitances(circuit, states, _projected(V.T @ block.C @ V))
     return circuit

@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,24 +15,31 @@ from pymor_mess.reductors.report import ReductionReport
 from pymor_mess.reductors.subcircuit.basis import NetBases
 from pymor_mess.reductors.subcircuit.benches import Bench, PinWaveforms, Variation
 from pymor_mess.reductors.subcircuit.block import DeviceBlock
-from pymor_mess.reductors.subcircuit.cost import PER_NODE, device_work, spice_work
+from pymor_mess.reductors.subcircuit.cost import device_work, lead_work, spice_work
 from pymor_mess.reductors.subcircuit.realisation import realise
-from pymor_mess.reductors.subcircuit.snapshots import NodeRecorder, SensedBlock, Snapshots
+from pymor_mess.reductors.subcircuit.snapshots import SensedBlock, Snapshots, UnknownsRecorder
 from pymor_mess.reductors.subcircuit.variations import QUIET, PinScales, training_variations, validation_variations
 from pymor_mess.reductors.subcircuit.weights import device_terms
+from pymor_mess.timestepping.interface import Steps
 
 USE_SHRINK = '`pymor-mess shrink` keeps every device and pin, and removes parasitics instead'
 LEAST_GAIN = 1.5  # the estimate of SPICE's work is rough, and a smaller gain is not worth an error
+#: The errors of stages add up, and shrinking removes parasitics for any input. So stages must gain on devices alone.
+LEAST_GAIN_OF_STAGES = 3.0
 #: While a model gains more than this, a larger one hardly slows its bench. So the search goes on to a share of `tol`.
 AMPLE_GAIN, AMPLE_SHARE = 60.0, 0.25
 MODES = 2, 4, 6, 9, 12, 16, 22, 30, 40
 DEVICES_PER_UNKNOWN = 1.3, 2.2
+DEVICES_PER_DRIVEN_NET = 4  # two that raise it and two that lower it, for its level and for its shape
 #: The conductance in a device's lead, over its peak current per volt of swing. Much more makes SPICE fail.
 LEAD_STIFFNESS = 1e4
+DIODE_SWING = 0.3  # the volts in which a diode goes from off to its peak current, however far the pins swing
 #: A pin's current may be off by this multiple of the tolerance. Against a stiff source, no voltage shows its error.
 CURRENT_ALLOWANCE = 5.0
 #: The step control's share of the tolerance, and the tightest that is used.
 STEP_SHARE, TIGHTEST_RTOL = 0.01, 1e-7
+#: A model that takes this many times the original's steps is too ill-conditioned to be handed to a simulator.
+MOST_STEP_RATIO = 10
 
 
 class OriginalRun(NamedTuple):
@@ -121,11 +128,14 @@ def reduce_block(block: DeviceBlock, bench: Bench, tol: float) -> tuple[Circuit,
 
 
 def _refuse_logic(block: DeviceBlock, full_work: float) -> None:
-    """A net that only devices drive needs a state, and in effect two devices: one to raise it, one to lower it."""
+    """A net that only devices drive needs states and devices of its own."""
     has_device = np.isin(np.arange(block.size), block.ends)
-    driven_nets = sum(has_device[net].any() and not block.follows_pins(net) for net in block.nets)
-    cheapest = min(device_work(len(element.nodes)) + (PER_NODE + 3) * len(element.ends()) for element in block.elements)
-    if 2 * driven_nets * cheapest * LEAST_GAIN >= full_work:
+    driven_nets = sum(has_device[net].any() for net in block.free_nets())
+    works = [device_work(len(element.nodes)) for element in block.elements]
+    leads = [lead_work(len(element.ends())) for element in block.elements]
+    least_work = DEVICES_PER_DRIVEN_NET * driven_nets * min(np.add(works, leads))
+    most_work = sum(works) / LEAST_GAIN_OF_STAGES if driven_nets > 1 else full_work / LEAST_GAIN
+    if least_work >= most_work:
         raise InputError(
             f'{block.name} cannot be made faster: its {len(block.elements)} devices drive {driven_nets} inner nets '
             'that move independently, as in logic, and each of those needs a state and devices of its own; '
@@ -138,14 +148,13 @@ def _candidates(
 ) -> Iterator[TrialCircuit]:
     """Ever more modes, each with fewer and with more devices, while they take less than `most_work`."""
     bases = NetBases(block, runs)
-    peak_current = max(abs(run.currents).max() for run in runs)
-    conductance = LEAD_STIFFNESS * float(peak_current) / scales.span
+    conductances = _lead_conductances(block, runs, scales)
     for modes in sorted({min(modes, bases.available_modes) for modes in MODES}):
         V = bases.basis(modes)
         factors = [*DEVICES_PER_UNKNOWN, *([4, 8, 16] if modes == bases.available_modes else [])]
         counts = [math.ceil(factor * V.shape[1]) for factor in factors]
         for rung, fit in enumerate(_fits(device_terms(block, V, runs, scales), counts)):
-            circuit = realise(block, V, fit, conductance)
+            circuit = realise(block, V, fit, conductances)
             work = spice_work(circuit)
             if work <= most_work:
                 yield TrialCircuit(circuit, V.shape[1] - len(block.pins), len(fit.indices), work)
@@ -153,6 +162,15 @@ def _candidates(
                 return
             else:
                 break
+
+
+def _lead_conductances(block: DeviceBlock, runs: Sequence[Snapshots], scales: PinScales) -> np.ndarray:
+    """One for each device. A device that was idle in training is sized for the mean current."""
+    peaks = np.zeros(len(block.elements))
+    for run in runs:
+        np.maximum.at(peaks, block.owners, abs(run.currents).max(axis=1))
+    swings = [min(DIODE_SWING, scales.span) if len(element.nodes) == 2 else scales.span for element in block.elements]
+    return LEAD_STIFFNESS * np.maximum(peaks, peaks.mean()) / swings
 
 
 def _fits(terms: np.ndarray, counts: list[int]) -> Iterator[SparseWeights]:
@@ -181,29 +199,42 @@ class _BenchRunner:
     def survey(self) -> tuple[PinScales, float]:
         """Run the bench as it is written. Return the scales at its pins, and the time of the run."""
         model = self._bench.model(self._block.circuit, self.pins, self._bench.as_written(), self.rtol)
-        near = NodeRecorder(model, self._bench.neighbours())
+        near = UnknownsRecorder(model, [f'v({node})' for node in self._bench.neighbours()])
         start = time.perf_counter()
         waveforms = PinWaveforms.of(model.record(observer=near), self._bench)
         seconds = time.perf_counter() - start
-        voltages = near.voltages()
+        voltages = near.values()
         return PinScales(waveforms, (voltages.min(initial=np.inf), voltages.max(initial=-np.inf))), seconds
 
-    def run(self, circuit: Circuit, variation: Variation) -> PinWaveforms:
+    def run(self, circuit: Circuit, variation: Variation, most_steps: float = math.inf) -> PinWaveforms:
         with warnings.catch_warnings(action='ignore', category=PymorMessWarning):  # the survey has given them
             model = self._bench.model(circuit, self.pins, variation, self.rtol)
-            return PinWaveforms.of(model.record(), self._bench)
+            return PinWaveforms.of(model.record(observer=_step_limit(most_steps)), self._bench)
 
     def error(self, circuit: Circuit, references: Sequence[OriginalRun], give_up: float) -> float:
         """The largest error on these runs, or the first that reaches `give_up`."""
         worst = 0.0
         for variation, wanted in references:
             try:
-                worst = max(worst, pin_error(wanted, self.run(circuit, variation)))
+                worst = max(worst, pin_error(wanted, self.run(circuit, variation, MOST_STEP_RATIO * wanted.steps)))
             except ConvergenceError:
                 return math.inf
             if worst >= give_up:
                 break
         return worst
+
+
+def _step_limit(most_steps: float) -> Callable[[Steps], None]:
+    """An observer that ends a run after this many steps."""
+    taken = 0
+
+    def count(steps: Steps) -> None:
+        nonlocal taken
+        taken += len(steps.times)
+        if taken > most_steps:
+            raise ConvergenceError(f'the run takes more than {most_steps:.0f} steps')
+
+    return count
 
 
 def pin_error(wanted: PinWaveforms, got: PinWaveforms) -> float:

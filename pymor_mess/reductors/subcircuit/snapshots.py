@@ -26,42 +26,55 @@ class Snapshots(NamedTuple):
 
 
 class SensedBlock:
-    """The block with a large `conductance` in each lead of each device.
+    """The block with a sensor in each lead of each device.
 
-    An ammeter would do the same with twice the unknowns, and step control would follow every one of its currents.
+    On a net that follows a pin, that is a large `conductance`: an ammeter takes twice the unknowns, and step control
+    follows its current. Any other net may hang on leakage alone, which such a conductance would drown in round-off.
     """
 
     def __init__(self, block: DeviceBlock, conductance: float) -> None:
         self._conductance = conductance
         self._block = block
         self._nodes = list(block.circuit.nodes)
+        needs_ammeter = np.zeros(block.size, bool)
+        for net in block.free_nets():
+            needs_ammeter[net] = True
+        self._has_ammeter = needs_ammeter[block.ends]
+
         self._leads: list[str] = []
         self._circuit = Circuit()
         self._circuit.add_groups_of(block.circuit, block.linear)
         for element in block.elements:
             leads = {node: f'{element.name}#lead{node}' for node in element.ends()}
             for node, lead in leads.items():
-                self._circuit.resistor(lead, self._nodes[node], lead, 1 / conductance)
+                self._circuit.resistor(lead, self._nodes[node], lead, 0.0 if needs_ammeter[node] else 1 / conductance)
             self._circuit.add(element.name, [(leads | {GROUND: '0'})[node] for node in element.nodes], element.device)
             self._leads += leads.values()
 
     def run(self, bench: Bench, variation: Variation, rtol: float) -> tuple[PinWaveforms, Snapshots]:
         model = bench.model(self._circuit, [self._nodes[pin] for pin in self._block.pins], variation, rtol)
-        names = [inner_name(k, node) for k in range(len(bench.instances)) for node in self._nodes + self._leads]
-        steps = NodeRecorder(model, names)
-        waveforms = PinWaveforms.of(model.record(observer=steps), bench)
-        states = np.hstack(np.split(steps.voltages(), len(bench.instances)))
-        voltages, leads = np.split(states, [len(self._nodes)])
-        return waveforms, _thinned(Snapshots(voltages, self._conductance * (voltages[self._block.ends] - leads)))
+        letters = ['v'] * len(self._nodes) + ['i' if ammeter else 'v' for ammeter in self._has_ammeter]
+        unknowns = [
+            f'{letter}({inner_name(instance, name)})'
+            for instance in range(len(bench.instances))
+            for letter, name in zip(letters, self._nodes + self._leads, strict=True)
+        ]
+        recorder = UnknownsRecorder(model, unknowns)
+        waveforms = PinWaveforms.of(model.record(observer=recorder), bench)
+        states = np.hstack(np.split(recorder.values(), len(bench.instances)))
+        voltages, sensed = np.split(states, [len(self._nodes)])
+        by_conductance = self._conductance * (voltages[self._block.ends] - sensed)
+        currents = np.where(self._has_ammeter[:, None], sensed, by_conductance)
+        return waveforms, _thinned(Snapshots(voltages, currents))
 
 
-class NodeRecorder:
-    """An observer that keeps the voltages of some nodes at every step; of a long run, at every second or fourth."""
+class UnknownsRecorder:
+    """An observer that keeps some unknowns at every step; of a long run, at every second or fourth."""
 
-    def __init__(self, model: DAEModel, nodes: list[str]) -> None:
+    def __init__(self, model: DAEModel, names: list[str]) -> None:
         assert model.unknowns is not None
         index = {name: row for row, name in enumerate(model.unknowns.names)}
-        self._rows = [index[f'v({node})'] for node in nodes]
+        self._rows = [index[name] for name in names]
         self._columns: list[np.ndarray] = []
         self._stride = 1
         self._seen = 0
@@ -73,7 +86,7 @@ class NodeRecorder:
             self._columns = self._columns[::2]
             self._stride *= 2
 
-    def voltages(self) -> np.ndarray:
+    def values(self) -> np.ndarray:
         return np.array(self._columns).T
 
 

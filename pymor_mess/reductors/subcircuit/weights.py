@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sps
 
 from pymor_mess.reductors.subcircuit.block import DeviceBlock
+from pymor_mess.reductors.subcircuit.nets import numbered
 from pymor_mess.reductors.subcircuit.snapshots import Snapshots
 from pymor_mess.reductors.subcircuit.variations import PinScales
 
@@ -39,9 +40,8 @@ def _by_role(block: DeviceBlock) -> np.ndarray:
     net_of[block.pins] = len(block.nets) + np.arange(len(block.pins))
     for number, net in enumerate(block.nets):
         net_of[net] = number
-    roles: dict[tuple[object, ...], int] = {}
-    rows = [roles.setdefault((type(e.device), *net_of[list(e.nodes)]), len(roles)) for e in block.elements]
-    return (np.arange(len(roles))[:, None] == rows).astype(float)
+    roles = numbered((type(element.device), *net_of[list(element.nodes)]) for element in block.elements)
+    return (np.arange(max(roles) + 1)[:, None] == roles).astype(float)
 
 
 def _admittances(block: DeviceBlock, runs: Sequence[Snapshots], scales: PinScales) -> sps.csr_array:
