@@ -18,7 +18,7 @@ from pymor_mess.io.spice.writer import format_netlist
 from pymor_mess.models.reduced_subcircuit import ReducedSubcircuit
 from pymor_mess.reductors.report import ReductionReport
 from pymor_mess.reductors.subcircuit.benches import Bench
-from pymor_mess.reductors.subcircuit.block import DeviceBlock, is_semiconductor
+from pymor_mess.reductors.subcircuit.block import PinnedBlock, is_semiconductor
 from pymor_mess.reductors.subcircuit.search import reduce_block
 
 DEFAULT_TOL = 3e-3
@@ -82,7 +82,7 @@ def reduce_subcircuit(
     connections = [dict(zip(pins, nodes, strict=True)) | {n: n for n in found.global_nodes} for nodes in instances]
     bench = Bench(outer, [[connected[pin] for pin in used] for connected in connections])
 
-    reduced, report = reduce_block(DeviceBlock(inner, used), bench, tol)
+    reduced, report = reduce_block(PinnedBlock(inner, used), bench, tol)
     if not report.converged:
         message = f'the tolerance {tol:g} was missed: the measured error is {report.error:.2e}'
         warnings.warn(message, AccuracyWarning, stacklevel=2)

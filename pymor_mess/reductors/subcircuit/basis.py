@@ -8,8 +8,8 @@ from pymor.vectorarrays.numpy import NumpyVectorSpace
 from scipy.sparse.linalg import splu
 
 from pymor_mess.algorithms.mess import mess
-from pymor_mess.reductors.subcircuit.block import DeviceBlock
-from pymor_mess.reductors.subcircuit.snapshots import Snapshots
+from pymor_mess.reductors.subcircuit.block import PinnedBlock
+from pymor_mess.reductors.subcircuit.snapshots import SensedSteps
 
 MESS_TOL = 1e-5
 NEGLIGIBLE_MODE = 1e-7  # of the voltages' range
@@ -24,7 +24,7 @@ class NetBases:
     keeps the couplings sparse.
     """
 
-    def __init__(self, block: DeviceBlock, runs: Sequence[Snapshots]) -> None:
+    def __init__(self, block: PinnedBlock, runs: Sequence[SensedSteps]) -> None:
         self._block = block
         voltages = np.hstack([run.voltages / np.ptp(run.voltages) for run in runs])
         free_nets = block.free_nets()
@@ -62,7 +62,7 @@ class NetBases:
         return np.hstack(columns)
 
 
-def _static_response(block: DeviceBlock) -> np.ndarray:
+def _static_response(block: PinnedBlock) -> np.ndarray:
     """The voltages for one volt at each pin, without the devices."""
     response = np.zeros((block.size, len(block.pins)))
     response[block.pins, np.arange(len(block.pins))] = 1.0

@@ -27,7 +27,7 @@ class PlacedDevice(NamedTuple):
         return [node for node in dict.fromkeys(self.nodes) if node != GROUND]
 
 
-class DeviceBlock:
+class PinnedBlock:
     """The subcircuit `circuit`, whose nodes `pins` lead outside.
 
     Attributes

@@ -37,7 +37,7 @@ def net_groups(G: sps.csr_array, pins: np.ndarray, devices: Sequence[tuple[type,
     return nets
 
 
-def numbered(keys: Iterable[Hashable]) -> list[int]:
+def numbered(keys: Iterable[object]) -> list[int]:
     """Equal keys get equal numbers, from 0 on."""
-    numbers: dict[Hashable, int] = {}
+    numbers: dict[object, int] = {}
     return [numbers.setdefault(key, len(numbers)) for key in keys]

@@ -8,7 +8,7 @@ from pymor_mess.algorithms.sparse_weights import SparseWeights
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.devices.controlled import VCCS
 from pymor_mess.devices.stamping.groups import GROUND
-from pymor_mess.reductors.subcircuit.block import DeviceBlock
+from pymor_mess.reductors.subcircuit.block import PinnedBlock
 
 ROUNDING = 1e-12  # an entry below this share of its row's and its column's diagonal is zero in exact arithmetic
 #: Each state leaks this share of its leads' conductance. Those cancel, and where all devices are off, round-off would
@@ -16,7 +16,7 @@ ROUNDING = 1e-12  # an entry below this share of its row's and its column's diag
 LEAK = 1e-11
 
 
-def realise(block: DeviceBlock, V: np.ndarray, fit: SparseWeights, conductances: np.ndarray) -> Circuit:
+def realise(block: PinnedBlock, V: np.ndarray, fit: SparseWeights, conductances: np.ndarray) -> Circuit:
     """The circuit for the node voltages V y, with a node for each entry of y. Its pins keep their names.
 
     A terminal with the row v of V gets a node u, which its device's entry g of `conductances` ties to v y. The rows of

@@ -14,10 +14,10 @@ from pymor_mess.core.errors import ConvergenceError, InputError, PymorMessWarnin
 from pymor_mess.reductors.report import ReductionReport
 from pymor_mess.reductors.subcircuit.basis import NetBases
 from pymor_mess.reductors.subcircuit.benches import Bench, PinWaveforms, Variation
-from pymor_mess.reductors.subcircuit.block import DeviceBlock
+from pymor_mess.reductors.subcircuit.block import PinnedBlock
 from pymor_mess.reductors.subcircuit.cost import device_work, lead_work, spice_work
 from pymor_mess.reductors.subcircuit.realisation import realise
-from pymor_mess.reductors.subcircuit.snapshots import SensedBlock, Snapshots, UnknownsRecorder
+from pymor_mess.reductors.subcircuit.snapshots import SensedBlock, SensedSteps, UnknownsRecorder
 from pymor_mess.reductors.subcircuit.variations import QUIET, PinScales, training_variations, validation_variations
 from pymor_mess.reductors.subcircuit.weights import device_terms
 from pymor_mess.timestepping.interface import Steps
@@ -54,7 +54,7 @@ class TrialCircuit(NamedTuple):
     work: float
 
 
-def reduce_block(block: DeviceBlock, bench: Bench, tol: float) -> tuple[Circuit, ReductionReport]:
+def reduce_block(block: PinnedBlock, bench: Bench, tol: float) -> tuple[Circuit, ReductionReport]:
     """The cheapest circuit within `tol` on all runs, or else the most accurate that is cheaper than the original."""
     start = time.perf_counter()
     full_work = spice_work(block.circuit)
@@ -127,7 +127,7 @@ def reduce_block(block: DeviceBlock, bench: Bench, tol: float) -> tuple[Circuit,
     return best.circuit, report
 
 
-def _refuse_logic(block: DeviceBlock, full_work: float) -> None:
+def _refuse_logic(block: PinnedBlock, full_work: float) -> None:
     """A net that only devices drive needs states and devices of its own."""
     has_device = np.isin(np.arange(block.size), block.ends)
     driven_nets = sum(has_device[net].any() for net in block.free_nets())
@@ -144,7 +144,7 @@ def _refuse_logic(block: DeviceBlock, full_work: float) -> None:
 
 
 def _candidates(
-    block: DeviceBlock, runs: Sequence[Snapshots], scales: PinScales, most_work: float
+    block: PinnedBlock, runs: Sequence[SensedSteps], scales: PinScales, most_work: float
 ) -> Iterator[TrialCircuit]:
     """Ever more modes, each with fewer and with more devices, while they take less than `most_work`."""
     bases = NetBases(block, runs)
@@ -164,7 +164,7 @@ def _candidates(
                 break
 
 
-def _lead_conductances(block: DeviceBlock, runs: Sequence[Snapshots], scales: PinScales) -> np.ndarray:
+def _lead_conductances(block: PinnedBlock, runs: Sequence[SensedSteps], scales: PinScales) -> np.ndarray:
     """One for each device. A device that was idle in training is sized for the mean current."""
     peaks = np.zeros(len(block.elements))
     for run in runs:
@@ -189,7 +189,7 @@ def _fits(terms: np.ndarray, counts: list[int]) -> Iterator[SparseWeights]:
 class _BenchRunner:
     """Runs the original or a candidate in the bench."""
 
-    def __init__(self, block: DeviceBlock, bench: Bench, rtol: float) -> None:
+    def __init__(self, block: PinnedBlock, bench: Bench, rtol: float) -> None:
         names = list(block.circuit.nodes)
         self.pins = [names[pin] for pin in block.pins]
         self.rtol = rtol

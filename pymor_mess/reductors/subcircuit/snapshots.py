@@ -10,7 +10,7 @@ from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.devices.stamping.groups import GROUND
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.reductors.subcircuit.benches import Bench, PinWaveforms, Variation, inner_name
-from pymor_mess.reductors.subcircuit.block import DeviceBlock
+from pymor_mess.reductors.subcircuit.block import PinnedBlock
 from pymor_mess.timestepping.interface import Steps
 
 MOST_STEPS = 1500
@@ -18,7 +18,7 @@ MOST_STEPS = 1500
 MESS_EPS, MOST_SNAPSHOTS = 0.02, 150
 
 
-class Snapshots(NamedTuple):
+class SensedSteps(NamedTuple):
     """A column for each kept step: the block's node voltages, and the currents into the `ends` of its devices."""
 
     voltages: np.ndarray
@@ -32,7 +32,7 @@ class SensedBlock:
     follows its current. Any other net may hang on leakage alone, which such a conductance would drown in round-off.
     """
 
-    def __init__(self, block: DeviceBlock, conductance: float) -> None:
+    def __init__(self, block: PinnedBlock, conductance: float) -> None:
         self._conductance = conductance
         self._block = block
         self._nodes = list(block.circuit.nodes)
@@ -51,7 +51,7 @@ class SensedBlock:
             self._circuit.add(element.name, [(leads | {GROUND: '0'})[node] for node in element.nodes], element.device)
             self._leads += leads.values()
 
-    def run(self, bench: Bench, variation: Variation, rtol: float) -> tuple[PinWaveforms, Snapshots]:
+    def run(self, bench: Bench, variation: Variation, rtol: float) -> tuple[PinWaveforms, SensedSteps]:
         model = bench.model(self._circuit, [self._nodes[pin] for pin in self._block.pins], variation, rtol)
         letters = ['v'] * len(self._nodes) + ['i' if ammeter else 'v' for ammeter in self._has_ammeter]
         unknowns = [
@@ -65,7 +65,7 @@ class SensedBlock:
         voltages, sensed = np.split(states, [len(self._nodes)])
         by_conductance = self._conductance * (voltages[self._block.ends] - sensed)
         currents = np.where(self._has_ammeter[:, None], sensed, by_conductance)
-        return waveforms, _thinned(Snapshots(voltages, currents))
+        return waveforms, _thinned(SensedSteps(voltages, currents))
 
 
 class UnknownsRecorder:
@@ -90,11 +90,11 @@ class UnknownsRecorder:
         return np.array(self._columns).T
 
 
-def _thinned(snapshots: Snapshots) -> Snapshots:
+def _thinned(snapshots: SensedSteps) -> SensedSteps:
     """The steps that MESS keeps, with voltages and currents given equal weight."""
     parts = [part / (np.linalg.norm(part - part[:, :1], axis=0).max() or 1.0) for part in snapshots]
     points = NumpyVectorSpace.from_numpy(np.asfortranarray(np.vstack(parts)))
     eps = MESS_EPS
     while len(kept := mess(points, eps)[1]['indices']) > MOST_SNAPSHOTS:
         eps *= 1.4
-    return Snapshots(snapshots.voltages[:, kept], snapshots.currents[:, kept])
+    return SensedSteps(snapshots.voltages[:, kept], snapshots.currents[:, kept])

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sps
 
-from pymor_mess.reductors.subcircuit.block import DeviceBlock
+from pymor_mess.reductors.subcircuit.block import PinnedBlock
 from pymor_mess.reductors.subcircuit.nets import numbered
-from pymor_mess.reductors.subcircuit.snapshots import Snapshots
+from pymor_mess.reductors.subcircuit.snapshots import SensedSteps
 from pymor_mess.reductors.subcircuit.variations import PinScales
 
 #: A supply is held this much more firmly than a signal pin that carries the same current.
@@ -16,7 +16,7 @@ SUPPLY_STIFFNESS = 3.0
 COUNT_WEIGHT = 0.1
 
 
-def device_terms(block: DeviceBlock, V: np.ndarray, runs: Sequence[Snapshots], scales: PinScales) -> np.ndarray:
+def device_terms(block: PinnedBlock, V: np.ndarray, runs: Sequence[SensedSteps], scales: PinScales) -> np.ndarray:
     """A column for each device: the voltages that its currents cause in the projected network, at all snapshots.
 
     Further rows ask that the weights of like devices sum to their number, which holds the fit in states that
@@ -34,7 +34,7 @@ def device_terms(block: DeviceBlock, V: np.ndarray, runs: Sequence[Snapshots], s
     return np.vstack([terms, counts])
 
 
-def _by_role(block: DeviceBlock) -> np.ndarray:
+def _by_role(block: PinnedBlock) -> np.ndarray:
     """A row for each set of devices of one kind on the same nets, with ones for its members."""
     net_of = np.full(block.size + 1, -1)  # ground is last
     net_of[block.pins] = len(block.nets) + np.arange(len(block.pins))
@@ -44,7 +44,7 @@ def _by_role(block: DeviceBlock) -> np.ndarray:
     return (np.arange(max(roles) + 1)[:, None] == roles).astype(float)
 
 
-def _admittances(block: DeviceBlock, runs: Sequence[Snapshots], scales: PinScales) -> sps.csr_array:
+def _admittances(block: PinnedBlock, runs: Sequence[SensedSteps], scales: PinScales) -> sps.csr_array:
     """The linear network over an edge, with a shunt for the devices at each node and for the bench at each pin."""
     peaks = np.max([abs(run.currents).max(axis=1) / np.ptp(run.voltages) for run in runs], axis=0)
     shunts = np.bincount(block.ends, peaks, block.size)
