@@ -6,7 +6,7 @@ In the expressions the symbols `v(node)`, `i(element)` and `time` stand for thes
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -23,18 +23,31 @@ from pymor_mess.devices.expression_stamps import OWN, stamp_expressions
 from pymor_mess.devices.laplace import read_filter, without_convolution_settings
 from pymor_mess.devices.registry import register_device
 from pymor_mess.devices.stamping.assembler import RATE_SCALE, Assembler
-from pymor_mess.devices.stamping.groups import GROUND, Group, scaled
+from pymor_mess.devices.stamping.groups import GROUND, Group, is_nonzero, scaled
 from pymor_mess.solvers.scales import CURRENT, SOURCE_CURRENT
 
+#: A card's `TC=a,b`.
+TC_ALIASES = {'tc': ('tc1', 'tc2')}
+
+_STEP_HINTS = 'tripdv', 'tripdt'  # for LTspice's step control
 _SHORT_CIRCUIT = 1e-6  # ohms, for a resistance of zero
 _XYCE_TABLE = re.compile(r'\{?\s*table(?=\s*\{)')
 
 
 @dataclass(frozen=True)
 class Behavioural(Device):
-    """Base of the elements whose law is one `expression`. The cards of R, C, L, E, F, G and H may stand for them."""
+    """Base of the elements whose law is one `expression`. The cards of R, C, L, E, F, G and H may stand for them.
+
+    The expression is multiplied by 1 + tc1 dT + tc2 dT^2 at dT above nominal, or with `reciproctc` divided by that.
+    """
 
     expression: Value
+    _: KW_ONLY
+    tc1: Value = 0.0
+    tc2: Value = 0.0
+    temp: Value | None = None
+    dtemp: Value = 0.0
+    reciproctc: bool = False
 
     #: What stands before the expression on the card.
     keyword: ClassVar[str]
@@ -42,8 +55,20 @@ class Behavioural(Device):
     def write_card(self, writer: CardWriter) -> list[str]:
         return [f'{self.keyword}={{{format_expression(self.expression)}}}', *writer.parameters(self)]
 
+    @staticmethod
+    def laws(group: Group, mna: Assembler) -> np.ndarray:
+        """Each element's expression at its temperature."""
+        expressions = mna.values(group, 'expression')
+        tc1 = mna.values(group, 'tc1')
+        tc2 = mna.values(group, 'tc2')
+        if not (is_nonzero(tc1) | is_nonzero(tc2)).any():
+            return expressions
+        rise = mna.temperatures(group) - mna.array([mna.options.nominal_temperature])
+        factors = 1 + scaled(rise, tc1 + scaled(rise, tc2))
+        return scaled(expressions, np.where(mna.values(group, 'reciproctc'), 1 / factors, factors))
 
-@register_device('b', expressions=['expression'])
+
+@register_device('b', expressions=['expression'], aliases=TC_ALIASES)
 @dataclass(frozen=True)
 class BehaviouralVoltage(Behavioural):
     """Sets its voltage to the `expression`."""
@@ -61,6 +86,8 @@ class BehaviouralVoltage(Behavioural):
         if head or len(kinds) != 1:
             raise InputError(f'expected V=expression or I=expression, found {shortened(text)}')
         law = assignments.pop(kinds[0].keyword)
+        for name in _STEP_HINTS:
+            assignments.pop(name, None)
         if xyce_table := _XYCE_TABLE.match(law):
             points = law[xyce_table.end() :]
             expression = read_table(card, points.removesuffix('}') if law[0] == '{' else points)
@@ -73,12 +100,10 @@ class BehaviouralVoltage(Behavioural):
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
-        stamp_expressions(
-            group, mna, mna.values(group, 'expression'), (mna.add_branches(group, SOURCE_CURRENT), GROUND)
-        )
+        stamp_expressions(group, mna, cls.laws(group, mna), (mna.add_branches(group, SOURCE_CURRENT), GROUND))
 
 
-@register_device('b', variant=True, expressions=['expression'], multiplier='m')
+@register_device('b', variant=True, expressions=['expression'], aliases=TC_ALIASES, multiplier='m')
 @dataclass(frozen=True)
 class BehaviouralCurrent(Behavioural):
     """Drives `m` times the `expression` as a current from its first node through itself."""
@@ -90,12 +115,10 @@ class BehaviouralCurrent(Behavioural):
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
-        stamp_expressions(
-            group, mna, scaled(mna.values(group, 'expression'), mna.multipliers(group)), tuple(group.nodes)
-        )
+        stamp_expressions(group, mna, scaled(cls.laws(group, mna), mna.multipliers(group)), tuple(group.nodes))
 
 
-@register_device('r', variant=True, expressions=['expression'], multiplier='m')
+@register_device('r', variant=True, expressions=['expression'], aliases=TC_ALIASES, multiplier='m')
 @dataclass(frozen=True)
 class BehaviouralResistor(Behavioural):
     """i = m v / expression."""
@@ -105,7 +128,7 @@ class BehaviouralResistor(Behavioural):
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
-        resistances = mna.values(group, 'expression')
+        resistances = cls.laws(group, mna)
         currents = np.array([OWN / apply('if', resistance, resistance, _SHORT_CIRCUIT) for resistance in resistances])
         currents = scaled(currents, mna.multipliers(group))
         stamp_expressions(group, mna, currents, tuple(group.nodes), own=tuple(group.nodes))
@@ -121,10 +144,10 @@ class _NonlinearCapacitor(Behavioural):
     def connect(group: Group, mna: Assembler) -> np.ndarray:
         """Note the initial conditions, and return the expressions for all `m` capacitors together."""
         mna.initial.add_capacitors(group.nodes, np.zeros(len(group)), mna.values(group, 'ic'), group.given('ic'))
-        return scaled(mna.values(group, 'expression'), mna.multipliers(group))
+        return scaled(Behavioural.laws(group, mna), mna.multipliers(group))
 
 
-@register_device('c', variant=True, expressions=['expression'], multiplier='m', role='capacitor')
+@register_device('c', variant=True, expressions=['expression'], aliases=TC_ALIASES, multiplier='m', role='capacitor')
 @dataclass(frozen=True)
 class ChargeCapacitor(_NonlinearCapacitor):
     """i = m d(expression)/dt."""
@@ -136,7 +159,7 @@ class ChargeCapacitor(_NonlinearCapacitor):
         stamp_expressions(group, mna, cls.connect(group, mna), tuple(group.nodes), dynamic=True)
 
 
-@register_device('c', variant=True, expressions=['expression'], multiplier='m', role='capacitor')
+@register_device('c', variant=True, expressions=['expression'], aliases=TC_ALIASES, multiplier='m', role='capacitor')
 @dataclass(frozen=True)
 class BehaviouralCapacitor(_NonlinearCapacitor):
     """i = m expression dv/dt."""
@@ -165,7 +188,7 @@ class _NonlinearInductor(Behavioural):
         return branches
 
 
-@register_device('l', variant=True, expressions=['expression'], multiplier='m', role='inductor')
+@register_device('l', variant=True, expressions=['expression'], aliases=TC_ALIASES, multiplier='m', role='inductor')
 @dataclass(frozen=True)
 class FluxInductor(_NonlinearInductor):
     """v = d(expression)/dt."""
@@ -174,10 +197,10 @@ class FluxInductor(_NonlinearInductor):
 
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
-        stamp_expressions(group, mna, mna.values(group, 'expression'), (cls.connect(group, mna), GROUND), dynamic=True)
+        stamp_expressions(group, mna, cls.laws(group, mna), (cls.connect(group, mna), GROUND), dynamic=True)
 
 
-@register_device('l', variant=True, expressions=['expression'], multiplier='m', role='inductor')
+@register_device('l', variant=True, expressions=['expression'], aliases=TC_ALIASES, multiplier='m', role='inductor')
 @dataclass(frozen=True)
 class BehaviouralInductor(_NonlinearInductor):
     """v = expression di/dt."""
@@ -187,7 +210,7 @@ class BehaviouralInductor(_NonlinearInductor):
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
         branches = cls.connect(group, mna)
-        voltages = mna.values(group, 'expression') * np.array([OWN / RATE_SCALE])
+        voltages = cls.laws(group, mna) * np.array([OWN / RATE_SCALE])
         stamp_expressions(group, mna, voltages, (branches, GROUND), own=(mna.rates(branches), GROUND))
 
 

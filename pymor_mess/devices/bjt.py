@@ -108,6 +108,8 @@ class BJTModel(BipolarRanges):
         'trc': 'trc1',
         'tre': 'tre1',
     }
+    _shaping: ClassVar = {'vje': ('cje',), 'vjc': ('cjc',), 'vjs': ('cjs',), 'ne': ('ise',), 'nc': ('isc',)}
+    _highest_fc = 0.9999
 
     @classmethod
     def from_card(cls, card: ModelCard) -> Self:

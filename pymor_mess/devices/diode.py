@@ -2,34 +2,24 @@
 
 import warnings
 from dataclasses import KW_ONLY, dataclass, field
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import AccuracyWarning, InputError
 from pymor_mess.core.expressions import Expression, Value, apply
-from pymor_mess.devices.cards.model import ModelCard
 from pymor_mess.devices.cards.parameters import TNOM_ALIASES
 from pymor_mess.devices.junction import ZERO_CELSIUS, bounded_exp, critical_voltage, limit_junction
 from pymor_mess.devices.pn_law import PnJunction, pn_law
 from pymor_mess.devices.registry import register_device
-from pymor_mess.devices.semiconductor import (
-    Columns,
-    Semiconductor,
-    SemiconductorModel,
-    read_table,
-    reciprocal,
-    without_unmodelled,
-)
+from pymor_mess.devices.semiconductor import Columns, Semiconductor, SemiconductorModel, read_table, reciprocal
 from pymor_mess.devices.stamping.assembler import Assembler
 from pymor_mess.devices.stamping.groups import Group, check_values, is_nonzero, scaled
 from pymor_mess.devices.temperature import TemperatureScaling, thermal_voltage
 from pymor_mess.operators.banks import DeviceLaw
 
 _MOST_GRADING = 0.9
-#: PSpice's second knee of breakdown, and temperature coefficients.
-_UNMODELLED = 'ibvl', 'nbvl', 'tbv1', 'tbv2', 'tikf'
 _TABLE = (
     *('temp', 'tnom', 'gmin', 'off', 'count', 'size', 'perimeter', 'is_', 'n', 'jsw', 'isr', 'nr', 'ikf', 'ikr'),
     *('bv', 'ibv', 'nbv', 'tcv', 'tt', 'ttt1', 'ttt2', 'cjo', 'vj', 'm', 'tm1', 'tm2', 'fc'),
@@ -123,14 +113,14 @@ class DiodeModel(SemiconductorModel):
         'vjsw': 'php',
         'vb': 'bv',
         'vrb': 'bv',
+        'var': 'bv',
+        'nz': 'nbv',
     }
     positive = 'is_ n nr nbv vj php size'
     not_negative = 'rs jsw isr ikf ikr bv ibv tt cjo cjsw'
     below_one = 'fc fcs'
-
-    @classmethod
-    def from_card(cls, card: ModelCard) -> Self:
-        return super().from_card(without_unmodelled(card, _UNMODELLED))
+    _shaping: ClassVar = {'vj': ('cjo', 'isr'), 'php': ('cjsw',), 'nr': ('isr',), 'nbv': ('bv',)}
+    _highest_fc = 0.95
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,19 +1,18 @@
 """The junction field-effect transistor of Shichman and Hodges, with the doping tail of Parker and Skellern."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
 from pymor_mess.core.checks import check_choice
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
-from pymor_mess.devices.cards.model import ModelCard
 from pymor_mess.devices.cards.parameters import TNOM_ALIASES
 from pymor_mess.devices.junction import OFF_ITERATIONS
 from pymor_mess.devices.pn_law import PnJunction, pn_law
 from pymor_mess.devices.registry import register_device
-from pymor_mess.devices.semiconductor import Columns, Semiconductor, SemiconductorModel, read_table, without_unmodelled
+from pymor_mess.devices.semiconductor import Columns, Semiconductor, SemiconductorModel, read_table
 from pymor_mess.devices.stamping.assembler import Assembler
 from pymor_mess.devices.stamping.groups import Group, check_values, scaled
 from pymor_mess.devices.temperature import TemperatureScaling
@@ -23,8 +22,6 @@ _CHANNEL_TABLE = 'temp', 'tnom', 'off', 'size', 'vto', 'vtotc', 'beta', 'bex', '
 _GATE_TABLE = 'temp', 'tnom', 'gmin', 'size', 'is_', 'n', 'eg', 'xti', 'capacitance', 'pb', 'fc'
 _THRESHOLD, _BETA, _LAMBDA, _SQUARE, _CUBE, _OFF, _WAITING = range(7)
 _GRADING = 0.5
-#: PSpice's recombination, impact ionisation and grading of the gate.
-_UNMODELLED = 'isr', 'nr', 'alpha', 'vk', 'm', 'mj'
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,10 +56,7 @@ class JFETModel(SemiconductorModel):
     positive = 'n pb size'
     not_negative = 'beta rd rs is_ cgs cgd'
     below_one = 'fc'
-
-    @classmethod
-    def from_card(cls, card: ModelCard) -> Self:
-        return super().from_card(without_unmodelled(card, _UNMODELLED))
+    _highest_fc = 0.95
 
     def __post_init__(self) -> None:
         super().__post_init__()

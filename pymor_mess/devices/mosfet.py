@@ -62,6 +62,7 @@ class MOSFETModel(MosfetRanges):
 
     card_types: ClassVar = {'nmos': {'polarity': 1}, 'pmos': {'polarity': -1}}
     card_aliases: ClassVar = TNOM_ALIASES | {'vt0': 'vto', 'u0': 'uo'}
+    _shaping: ClassVar = {'pb': ('cbd', 'cbs', 'cj', 'cjsw')}
 
     def __post_init__(self) -> None:
         super().__post_init__()

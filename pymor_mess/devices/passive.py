@@ -12,6 +12,7 @@ from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError, NetlistWarning
 from pymor_mess.core.expressions import Value, symbol
 from pymor_mess.devices.behavioural import (
+    TC_ALIASES,
     Behavioural,
     BehaviouralCapacitor,
     BehaviouralInductor,
@@ -35,7 +36,6 @@ from pymor_mess.solvers.scales import CURRENT, SOURCE_CURRENT
 _ANNOTATIONS = ('tol', 'pwr', 'mfg', 'pn', 'type', 'v', 'irms', 'ipk', 'noisy', 'noise', 'bv_max')
 _IDLE_WORDS = re.compile(r"(?<=[\w}'])\s+(?:noiseless|ohms?)(?!\S)")
 _ONE_WORD = re.compile(r'[\w.+-]*\w|\{.*\}')
-_ALIASES = {'tc': ('tc1', 'tc2')}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +78,7 @@ class Passive(Device):
         head, assignments = card.take_rest()
         for key in _ANNOTATIONS:
             assignments.pop(key, None)
-        head, model = _without_model(head, card)
+        head, model = _without_model(head.rstrip(', '), card)
         texts = [head, *(assignments.pop(key) for key in cls.value_keys if key in assignments)]
         texts = [text for text in texts if text]
         storing = cls._read_stored(card, assignments)
@@ -128,7 +128,7 @@ class Passive(Device):
         return values
 
 
-@register_device('r', value='resistance', model=PassiveModel, aliases=_ALIASES, multiplier='m', passive=True)
+@register_device('r', value='resistance', model=PassiveModel, aliases=TC_ALIASES, multiplier='m', passive=True)
 @dataclass(frozen=True)
 class Resistor(Passive):
     """A resistance in ohms. Zero is a short circuit. `ac` takes its place in AC, but not at the operating point."""
@@ -172,7 +172,7 @@ class Resistor(Passive):
 
 
 @register_device(
-    'c', value='capacitance', model=PassiveModel, aliases=_ALIASES, multiplier='m', passive=True, role='capacitor'
+    'c', value='capacitance', model=PassiveModel, aliases=TC_ALIASES, multiplier='m', passive=True, role='capacitor'
 )
 @dataclass(frozen=True)
 class Capacitor(Passive):
@@ -203,7 +203,7 @@ class Capacitor(Passive):
 
 
 @register_device(
-    'l', value='inductance', model=PassiveModel, aliases=_ALIASES, multiplier='m', passive=True, role='inductor'
+    'l', value='inductance', model=PassiveModel, aliases=TC_ALIASES, multiplier='m', passive=True, role='inductor'
 )
 @dataclass(frozen=True)
 class Inductor(Passive):

@@ -46,6 +46,7 @@ class PassiveModel(DeviceModel):
     card_aliases: ClassVar = {
         **TNOM_ALIASES,
         **dict.fromkeys(_TYPES, 'value'),
+        'resistance': 'value',
         'tc1r': 'tc1',
         'tc2r': 'tc2',
         'dw': 'narrow',

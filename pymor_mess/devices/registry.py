@@ -19,14 +19,17 @@ _TYPE_NAMES = {
     **dict.fromkeys(('numd', 'nbjt', 'numos'), 'a numerical device of CIDER'),
     **dict.fromkeys(('ltra', 'txl', 'cpl', 'urc'), 'a lossy line'),
     **dict.fromkeys(('nsoi', 'psoi'), 'an SOI model'),
-    **dict.fromkeys(('nmf', 'pmf'), 'a MESFET'),
+    **dict.fromkeys(('nhfet', 'phfet'), 'an HFET'),
 }
 _MOS_LEVELS: dict[float, str] = {
     **dict.fromkeys((10, 55, 56, 57, 58, 60, 70), 'an SOI model'),
     **dict.fromkeys((68, 73), 'HiSIM'),
-    **dict.fromkeys((107, 108, 110, 111), 'BSIM-CMG'),
+    **dict.fromkeys((17, 72, 107, 108, 110, 111), 'BSIM-CMG'),
     4: 'BSIM1',
     5: 'BSIM2',
+    44: 'EKV',
+    45: 'PSP 102',
+    77: 'BSIM-BULK',
 }
 _BIPOLAR_LEVELS: dict[float, str] = {
     **dict.fromkeys((8, 230, 234), 'HICUM'),

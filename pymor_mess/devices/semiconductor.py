@@ -4,12 +4,13 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from pymor_mess.core.errors import AccuracyWarning, InputError
 from pymor_mess.core.expressions import Value
+from pymor_mess.devices.cards.foreign import has_extensions
 from pymor_mess.devices.cards.model import DeviceModel, ModelCard
 from pymor_mess.devices.device import Device
 from pymor_mess.devices.stamping.assembler import Assembler, Values
@@ -33,6 +34,26 @@ class SemiconductorModel(DeviceModel):
     positive: ClassVar[str] = ''
     not_negative: ClassVar[str] = ''
     below_one: ClassVar[str] = ''
+    #: Parameters that mean nothing without another one. Libraries then write 0 for them, which is out of range.
+    _shaping: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    #: What a card's FC of 1 or more, which makes a capacitance infinite, is lowered to.
+    _highest_fc: ClassVar[float | None] = None
+
+    @classmethod
+    def accepts(cls, card: ModelCard) -> bool:
+        return super().accepts(card) and not has_extensions(card.type, card.parameters)
+
+    @classmethod
+    def from_card(cls, card: ModelCard) -> Self:
+        active = {cls.field_for(name) for name, value in card.parameters.items() if value != 0}
+        idle = {name for name, shaped in cls._shaping.items() if active.isdisjoint(shaped)} - active
+        parameters = {name: value for name, value in card.parameters.items() if cls.field_for(name) not in idle}
+        fc = parameters.get('fc')
+        if cls._highest_fc is not None and isinstance(fc, float) and fc >= 1:
+            message = f'FC = {fc:g} of a {card.type.upper()} model is limited to {cls._highest_fc:g}'
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+            parameters['fc'] = cls._highest_fc
+        return super().from_card(replace(card, parameters=parameters))
 
     def __post_init__(self) -> None:
         self.check({name: value for name, value in vars(self).items() if isinstance(value, int | float)})
@@ -116,16 +137,6 @@ class Columns(dict[str, np.ndarray]):
 
     def table(self, names: Sequence[str], kept: np.ndarray | slice = slice(None)) -> list[np.ndarray]:
         return [self[name][kept] for name in names]
-
-
-def without_unmodelled(card: ModelCard, names: Sequence[str]) -> ModelCard:
-    """The card without those parameters of other simulators that ngspice passes over too, with a warning."""
-    found = [name for name in names if name in card.parameters]
-    if found:
-        listed = ', '.join(found).upper()
-        message = f'the {card.type.upper()} model parameter {listed} has no effect here, as in ngspice 39'
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
-    return replace(card, parameters={name: value for name, value in card.parameters.items() if name not in found})
 
 
 def read_table(table: np.ndarray, names: Sequence[str], model: type[SemiconductorModel]) -> SimpleNamespace:

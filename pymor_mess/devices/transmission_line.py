@@ -6,6 +6,7 @@ damps what it cannot resolve.
 """
 
 import math
+import re
 import warnings
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from pymor_mess.core.errors import AccuracyWarning, InputError
 from pymor_mess.core.expressions import Value
+from pymor_mess.devices.cards.element import ElementCard
 from pymor_mess.devices.device import Device
 from pymor_mess.devices.registry import register_device
 from pymor_mess.devices.stamping.assembler import Assembler, Pair
@@ -21,6 +23,7 @@ from pymor_mess.devices.stamping.time_scales import TimeScales
 from pymor_mess.solvers.scales import Quantity
 
 _WAVE = Quantity('wave', 1e-3)
+_STEP_HINT = re.compile(r'\s(?:rel|abs)\s*=\s*[^\s,]+')  # for SPICE's breakpoints
 _MODES = 8
 _RADIANS_PER_CELL = 4.0  # a cell's error is 3e-8 there
 _CELLS_PER_EDGE = 2
@@ -58,6 +61,11 @@ class TransmissionLine(Device):
             raise InputError('a transmission line needs its delay TD, or a frequency F')
         if len(self.ic) > 4:
             raise InputError('IC of a transmission line takes at most 4 values')
+
+    @classmethod
+    def read_card(cls, card: ElementCard) -> Device:
+        card.text = _STEP_HINT.sub('', card.text)
+        return super().read_card(card)
 
     @property
     def delay(self) -> Value:

@@ -23,10 +23,14 @@ CARDS = {
     'mos3': (f'pmos level=3 vto=-0.7 {MOS}', f'm{{}} dut {GEOMETRY}', -3),
     'mos6': (f'nmos level=6 vto=0.7 {MOS}', f'm{{}} dut {GEOMETRY}', 3),
     'mos9': (f'nmos level=9 vto=0.7 {MOS}', 'm{} dut', 3),
+    'undoped mos3': ('nmos level=3 vto=0.7 kp=20u rd=1 w=1m l=2u', 'm{} dut', 3),  # as in each power MOSFET's model
     'bsim3': ('pmos level=49 version=3.3.0 vth0=-0.6', f'm{{}} dut {GEOMETRY}', -3),
     'bsim4': ('nmos level=54 version=4.8.1 rgatemod=1 rshg=5', f'm{{}} dut {GEOMETRY} nf=2 rbodymod=1', 1.5),
     'vdmos': (f'vdmos(pchan vto=-1 kp=2 rd=0.1 rs=0.02 rg=3 rb=0.1 {CAPACITANCES} mfg=nobody vds=60)', 'm{} dut', -5),
     'vbic': (f'npn level=4 {VBIC}', 'q{} dut area=2', 0.85),
+    'extended bjt': ('pnp ibe=1f ibc=2f tlev=1 tbf1=2m cje=1p ctc=1m', 'q{} dut', -0.7),
+    'jfet2': ('pjf level=2 tnom=60 vto=-2 beta=1m cgs=1p lfgam=0.02 delta=1', 'j{} dut area=2', -0.3),
+    'mesfet': ('nmf vto=-2 beta=1m cgs=1p cgd=0.2p lambda=0.02 rd=5', 'z{} dut', 0.3),
 }
 BINS = """
 .param width=1.5u
@@ -72,10 +76,53 @@ def assert_as_in_ngspice(read, cards, numbers, tolerance, kit=False, ac=True):
 @pytest.mark.parametrize('name', CARDS)
 def test_each_model_agrees_with_ngspice(read, name):
     card, element, on = CARDS[name]
-    cards, numbers = biased(element, on, terminals=3 if name == 'vdmos' else 4)
+    cards, numbers = biased(element, on, terminals=3 if name in ('vdmos', 'jfet2', 'mesfet') else 4)
     # ngspice 39 has no AC analysis for level 6, and its VBIC is right only at the nominal temperature.
     cards = f'.temp {27 if name == "vbic" else 60}\n.model dut {card}\n{cards}'
     assert_as_in_ngspice(read, cards, numbers, 2e-3 if name == 'vbic' else 1e-4, ac=name != 'mos6')
+
+
+@needs_foundry
+@needs_ngspice
+@pytest.mark.parametrize(
+    ('element', 'model', 'on', 'ac'),
+    [
+        (
+            'd{0} g{0} d{0} dut area=2 pj=3 m=2',
+            'd level=3 jsw=1f cj=1p cjsw=0.1p tlevc=1 cta=1m tpb=1m rs=2',
+            0.7,
+            True,
+        ),
+        ('q{0} d{0} g{0} 0 dut', 'npn is=1f rco=100 vo=5 gamma=1n qco=1p rb=10', 0.8, False),
+    ],
+    ids=['diode of a kit', 'quasi-saturation'],
+)
+def test_the_extensions_of_ngspice(read, element, model, on, ac):
+    sources, numbers = biased('* {}', on)
+    cards = '\n'.join(['.temp 60', f'.model dut {model}', sources, *map(element.format, numbers)])
+    assert_as_in_ngspice(read, cards, numbers, 1e-4, ac=ac)
+
+
+@needs_foundry
+def test_the_thermal_node_of_vbic_rises_with_its_power(read):
+    circuit = read('.model n npn level=4 rth=300 rcx=5 re=2\nq1 c b 0 0 t n\nvb b 0 0.85\nvc c 0 3')
+    rise, collector, base = pm.simulate(circuit, 'op', ['v(t)', 'i(vc)', 'i(vb)']).values.ravel()
+    assert rise > 5
+    assert rise == pytest.approx(-300 * (3 * collector + 0.85 * base), rel=1e-4)
+
+
+@needs_foundry
+def test_a_vdmos_may_repeat_its_source(read):
+    cards = '.model v vdmos vto=2 kp=1\nv1 1 0 4\nm1 1 1 0 0 v\n'
+    assert pm.simulate(read(cards), 'op', ['i(v1)']).values.item() == pytest.approx(-2, rel=1e-6)
+    with pytest.raises(pm.NetlistError, match='must be its source'):
+        read(cards + 'm2 1 1 0 1 v')
+
+
+@needs_foundry
+def test_the_parameters_of_other_levels_give_a_warning(read):
+    with pytest.warns(pm.AccuracyWarning, match='parameter LAMBDA, RG has no effect'):
+        read('.model n nmos level=3 lambda=0.1 rg=5 rb=0\nm1 1 1 0 0 n')
 
 
 @needs_foundry

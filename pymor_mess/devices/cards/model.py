@@ -7,6 +7,7 @@ from typing import ClassVar, Self, cast
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value
+from pymor_mess.devices.cards.foreign import without_foreign
 from pymor_mess.devices.cards.parameters import IGNORED_PARAMETERS, changed_values, check_complete, named_fields
 
 
@@ -92,11 +93,13 @@ class DeviceModel:
         """
         fields = {name: cls.field_for(name) for name in card.parameters}
         idle = IGNORED_PARAMETERS | {'level'}
-        unknown = [name.upper() for name, field in fields.items() if field is None and name not in idle]
+        foreign = [name for name, field in fields.items() if field is None and name not in idle]
+        parameters = without_foreign(card.type, card.parameters, foreign)
+        unknown = [name.upper() for name in foreign if name in parameters]
         if unknown:
             raise InputError(f'the {card.type.upper()} model parameter {abridged(unknown)} is not supported')
         values = dict(cls.card_types.get(card.type, {}))
-        for name, value in card.parameters.items():
+        for name, value in parameters.items():
             if (field_name := fields[name]) is None:
                 continue
             if isinstance(value, str):

@@ -28,10 +28,12 @@ _COUNTS = {
     'sffm': (2, 7),
     'pwl': (2, math.inf),
 }
-_UNSUPPORTED = ('am', 'trnoise', 'trrandom', 'pat', 'external', 'file', 'repeat', 'wavefile', 'portnum', 'pl')
+_UNSUPPORTED = ('am', 'trnoise', 'trrandom', 'pat', 'external', 'file', 'repeat', 'wavefile', 'pl')
 _ALIASES = {'sine': 'sin', 'acmag': 'ac'}
 _KEYWORDS = frozenset({*_COUNTS, *_ALIASES, *_UNSUPPORTED})
 _EQUALS_SIGN = re.compile(r'\b(dc|ac|acmag|acphase|pulse|sine?|exp|sffm|pwl)\s*=')
+_PORT_SETTING = re.compile(r'(?<![^\s)])(portnum|z0)[\s=]+(\{[^{}]*\}|\S+)')
+_PORT_IMPEDANCE = '50'
 _KEYWORD = re.compile(rf"""(?<![^\s),])({'|'.join(_COUNTS)}|sine)(?=[\s(,])(?![^{{]*}})""")
 _FOR_EVER = 1e300
 #: The keyword of each waveform, and the places of the settings where SPICE reads a 0 as the default.
@@ -49,6 +51,9 @@ def parse_source(
     text: str, value: Callable[[str], Value], span: TimeSpan | None, remark: Callable[[str], None]
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The fields of an `IndependentSource`, and the assignments that have no meaning for its waveform."""
+    port = dict(_PORT_SETTING.findall(text)) if 'portnum' in text else {}
+    if port:  # ngspice's port is a source behind its impedance
+        text = f'{_PORT_SETTING.sub(" ", text)} rser={port.get("z0", _PORT_IMPEDANCE)}'
     if '=' in text:
         text = _EQUALS_SIGN.sub(r'\1 ', text)
         if '{' not in text and "'" not in text:  # R= and TD= may stand within the parentheses of PWL

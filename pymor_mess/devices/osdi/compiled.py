@@ -44,6 +44,8 @@ _GROWTH, _LEAST_STEP = 1.5, 0.3
 #: In a transient, an element whose voltages are this close to those of its last evaluation follows its tangent there.
 #: That is off by half the square of this over the thermal voltage, less than 1e-9 of a current.
 _BYPASS_VOLTS = 1e-6
+#: The step of a central difference, in volts: its error is 3e-6 for an exponential, and round-off hardly counts.
+_DIFFERENCE_STEP = 1e-4
 
 
 @jitable
@@ -144,6 +146,8 @@ def evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.n
             for i in range(count):
                 p[d, last_v + i] = v[d, i]
             _call_module(p, d, count, shared)
+            if _lacks_derivatives(p, d, count):
+                _fill_in_derivatives(p, d, count, shared)
         for o in range(2 * count):
             value = p[d, last_f + o]
             for i in range(count):
@@ -153,6 +157,43 @@ def evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.n
                 if len(jacobian):
                     jacobian[d, o, i] = slope
             f[d, o] = value
+
+
+@jitable
+def _lacks_derivatives(p: np.ndarray, d: int, count: int) -> bool:
+    """Whether element `d` has finite outputs, but not a finite Jacobian."""
+    _, last_f, last_jacobian, block = _row_parts(count)
+    outputs = 0.0
+    for entry in range(last_f, last_jacobian):
+        outputs += p[d, entry]
+    derivatives = 0.0
+    for entry in range(last_jacobian, block):
+        derivatives += p[d, entry]
+    return math.isfinite(outputs) and not math.isfinite(derivatives)
+
+
+@jitable
+def _fill_in_derivatives(p: np.ndarray, d: int, count: int, shared: np.ndarray) -> None:
+    """Put central differences in the place of the derivatives that are not finite.
+
+    Where a parameter of zero turns off a term under a root, a module's own derivative of that root is 0 / 0.
+    """
+    last_v, last_f, last_jacobian, block = _row_parts(count)
+    kept = p[d, :block].copy()
+    for i in range(count):
+        lacking = [o for o in range(2 * count) if not math.isfinite(kept[last_jacobian + o * count + i])]
+        if not lacking:
+            continue
+        for o in lacking:
+            kept[last_jacobian + o * count + i] = 0.0
+        for step in (_DIFFERENCE_STEP, -_DIFFERENCE_STEP):
+            p[d, last_v + i] = kept[last_v + i] + step
+            _call_module(p, d, count, shared)
+            for o in lacking:
+                kept[last_jacobian + o * count + i] += (p[d, last_f + o] - kept[last_f + o]) / (2 * step)
+        p[d, last_v + i] = kept[last_v + i]
+    for entry in range(last_f, block):
+        p[d, entry] = kept[entry]
 
 
 @jitable

@@ -11,7 +11,7 @@ from pymor_mess.devices.cards.writer import CardWriter, format_assignments
 from pymor_mess.devices.device import Device, describe_counts
 from pymor_mess.devices.osdi import abi
 from pymor_mess.devices.osdi.blocks import check_names
-from pymor_mess.devices.osdi.foundry import INSTANCE_PREFIX
+from pymor_mess.devices.osdi.foundry import INSTANCE_PREFIX, with_terminals
 from pymor_mess.devices.osdi.model import CompactModel
 from pymor_mess.devices.osdi.stamps import ModuleInstance, stamp_elements
 from pymor_mess.devices.registry import register_device
@@ -73,7 +73,7 @@ class CompactDevice(Semiconductor):
     @classmethod
     def stamp(cls, group: Group, mna: Assembler) -> None:
         devices, places = group.distinct
-        elements = [device._element(mna) for device in devices]
+        elements = [device._element(mna, len(group.nodes)) for device in devices]
         stamp_elements(group, elements, places, mna, cls.is_scaled)
         cls.note_initial_voltages(group, mna)
 
@@ -96,10 +96,10 @@ class CompactDevice(Semiconductor):
         prefixed = f'{INSTANCE_PREFIX}{name}'
         return prefixed if prefixed in self.model.module.parameters else packaged.renamed.get(name, name)
 
-    def _element(self, mna: Assembler) -> ModuleInstance:
+    def _element(self, mna: Assembler, terminals: int) -> ModuleInstance:
         parameters = {self._module_name(name): value for name, value in self.parameters}
         temperature = mna.options.temperature + self.dtemp if self.temp is None else self.temp
-        return ModuleInstance(self.model, parameters, self.m, temperature)
+        return ModuleInstance(self.model.for_terminals(terminals), parameters, self.m, temperature)
 
 
 @register_device('m', model=CompactModel, multiplier='m', pins='dgsb')
@@ -117,12 +117,38 @@ class CompactMOSFET(CompactDevice):
 @register_device('q', model=CompactModel, multiplier='m', pins='cbes')
 @dataclass(frozen=True)
 class CompactBJT(CompactDevice):
-    """Nodes: collector, base, emitter, and a substrate that is ground if left out."""
+    """Nodes: collector, base, emitter, and a substrate that is ground if left out. VBIC may have a thermal node."""
 
-    terminals = (3, 4)
-    dc_paths = ((0, 1), (1, 2), (0, 3))
+    terminals = (3, 4, 5)
+    dc_paths = ((0, 1), (1, 2), (0, 3), (0, 4))
     ic_terminals = ((1, 2), (0, 2))
     unnamed = ('area',)
+
+
+@register_device('d', model=CompactModel, multiplier='m')
+@dataclass(frozen=True)
+class CompactDiode(CompactDevice):
+    """Nodes: anode and cathode."""
+
+    ic_terminals = ((0, 1),)
+    unnamed = ('area',)
+
+
+@register_device('j', model=CompactModel, multiplier='m', pins='dgs')
+@dataclass(frozen=True)
+class CompactJFET(CompactDevice):
+    """Nodes: drain, gate and source."""
+
+    terminals = (3,)
+    dc_paths = ((0, 1), (1, 2))
+    ic_terminals = ((0, 2), (1, 2))
+    unnamed = ('area',)
+
+
+@register_device('z', model=CompactModel, multiplier='m', pins='dgs')
+@dataclass(frozen=True)
+class CompactMESFET(CompactJFET):
+    """Nodes: drain, gate and source."""
 
 
 @register_device('n', model=CompactModel, multiplier='m')
@@ -141,7 +167,11 @@ def _check_terminals(card: ElementCard, model: CompactModel, name: str) -> None:
             raise InputError(f'the module {model.module.name} has {model.module.terminals} terminals, not {count}')
     elif packaged is None or packaged.letter != card.letter:
         raise InputError(f'the model {name} is for {(packaged.letter if packaged else "n").upper()} elements')
-    elif count not in packaged.terminals:
+    elif with_terminals(model.bins.module, count) is None:
         raise InputError(f'expected {describe_counts(packaged.terminals)} nodes and a model')
     elif card.letter == 'q' and count == 3:
         card.connect(['0'])
+    elif packaged.title == 'VDMOS' and count == 4:  # LTspice repeats the source
+        bulk = card.nodes.pop()
+        if bulk != card.nodes[2]:
+            raise InputError('a VDMOS has no bulk, so a fourth node must be its source')

@@ -10,12 +10,13 @@ from typing import ClassVar, Self
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, substitute, symbol, symbols_of
+from pymor_mess.devices.cards.foreign import without_foreign
 from pymor_mess.devices.cards.model import DeviceModel, ModelCard
 from pymor_mess.devices.cards.parameters import IGNORED_PARAMETERS, TNOM_ALIASES
 from pymor_mess.devices.osdi import abi
 from pymor_mess.devices.osdi.bins import LIMITS, bin_sizes, choose_bin
 from pymor_mess.devices.osdi.blocks import check_names
-from pymor_mess.devices.osdi.foundry import INSTANCE_PREFIX, PACKAGED, Packaged, packaged_name
+from pymor_mess.devices.osdi.foundry import INSTANCE_PREFIX, PACKAGED, Packaged, packaged_name, with_terminals
 from pymor_mess.devices.osdi.library import Module
 from pymor_mess.devices.osdi.recipe import find_module
 from pymor_mess.devices.osdi.user_files import user_modules
@@ -42,6 +43,7 @@ class Bins:
         self.limits = [_limits(card) for card in cards] if is_binned else []
         self.symbols = symbols_of(*(value for card in cards for value in card.parameters.values()))
         self._alone: dict[int, Bins] = {}
+        self._siblings: dict[str, Bins] = {}
         self._translated: dict[int, dict[str, Value | str]] = {}
 
     def parameters(self, number: int) -> dict[str, Value | str]:
@@ -56,6 +58,12 @@ class Bins:
         if number not in self._alone:
             self._alone[number] = Bins([self.cards[number]], find_module(self.module, self.digest), is_binned=True)
         return self._alone[number]
+
+    def in_module(self, name: str) -> Bins:
+        """The same cards for another of the extra's modules."""
+        if name not in self._siblings:
+            self._siblings[name] = Bins(self.cards, find_module(name, ''), bool(self.limits))
+        return self._siblings[name]
 
 
 @dataclass(frozen=True)
@@ -73,7 +81,7 @@ class CompactModel(DeviceModel):
 
     @classmethod
     def accepts(cls, card: ModelCard) -> bool:
-        return bool(user_modules(card.type)) or packaged_name(card.type, card.level) is not None
+        return bool(user_modules(card.type)) or packaged_name(card) is not None
 
     @classmethod
     def _levels(cls, card_type: str) -> Sequence[int]:
@@ -92,7 +100,7 @@ class CompactModel(DeviceModel):
     @classmethod
     def _from_cards(cls, cards: Sequence[ModelCard], is_binned: bool) -> Self:
         first = cards[0]
-        name = first.type if user_modules(first.type) else str(packaged_name(first.type, first.level))
+        name = first.type if user_modules(first.type) else str(packaged_name(first))
         own = user_modules(name)  # the user's module goes before the extra's of the same name
         bins = Bins(cards, find_module(name, own[0].digest if own else ''), is_binned)
         bins.parameters(0)  # refuses unknown names while the reader knows the place
@@ -125,6 +133,11 @@ class CompactModel(DeviceModel):
             return self
         bins = self.bins.alone(choose_bin(numbers[1:], *numbers[0]))
         return CompactModel(bins, tuple(pair for pair in self.arguments if pair[0] in bins.symbols))
+
+    def for_terminals(self, count: int) -> CompactModel:
+        """The model for an element with `count` nodes. VBIC with a thermal node is a module of its own."""
+        name = None if self.packaged is None else with_terminals(self.bins.module, count)
+        return self if name in (None, self.bins.module) else replace(self, bins=self.bins.in_module(str(name)))
 
     def older_version(self) -> str | None:
         """The card's `VERSION`, if the module has other equations than that had."""
@@ -195,7 +208,9 @@ def _from_spice(
         is_catalogue = name in IGNORED_PARAMETERS and (name not in known or isinstance(value, str))
         if name in _CHANNEL_FLAGS and card_type.startswith('vdmos'):
             found['type'] = _CHANNEL_FLAGS[name]
-        elif not (name == 'level' or name in packaged.idle or is_catalogue):
+        elif not ((name == 'level' and not packaged.extends) or name in packaged.idle or is_catalogue):
             spellings = name, f'{INSTANCE_PREFIX}{name}', packaged.renamed.get(name, name), TNOM_ALIASES.get(name, name)
             found[next(filter(known.__contains__, spellings), name)] = value
-    return found
+    if 'level' not in known:
+        found.pop('level', None)
+    return without_foreign(card_type, found, [name for name in found if name not in known])

@@ -10,6 +10,7 @@ from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value, evaluate, symbols_of
 from pymor_mess.devices.cards.fields import shortened, split_assignments, split_values
 from pymor_mess.devices.passive import Capacitor, Resistor
+from pymor_mess.io.spice.numbers import number_or_none
 from pymor_mess.io.spice.parameters import Parameters
 from pymor_mess.io.spice.printed import PrintedSignals
 from pymor_mess.io.spice.scopes import Deck
@@ -23,7 +24,7 @@ _PASSED_OVER = frozenset(
         *('dc', 'tf', 'noise', 'disto', 'sens', 'pz', 'sp', 'pss', 'hb', 'lin', 'net', 'step', 'mc', 'wcase'),
         *('meas', 'measure', 'four', 'fourier', 'fft', 'result', 'wave', 'watch', 'graph', 'iplot', 'csparam'),
         *('backanno', 'width', 'protect', 'unprotect', 'prot', 'unprot', 'savebias', 'text', 'endc', 'ferret'),
-        *('autoconverge', 'distribution', 'sampling', 'acct', 'list'),
+        *('autoconverge', 'distribution', 'sampling', 'embeddedsampling', 'pce', 'acct', 'list'),
     )
 )
 _IDLE_PREPROCESSING = re.compile(r'removeunused|replaceground')
@@ -32,7 +33,11 @@ OPTION_FIELDS = {'temp': 'temperature', 'tnom': 'nominal_temperature'} | {
     name: name for name in ('gmin', 'scale', 'defl', 'defw', 'defad', 'defas', 'epsmin')
 }
 _SHUNTS = ('rshunt', 'gshunt', 'cshunt')
-_UNSUPPORTED_OPTIONS = ('rseries', 'scalm', 'gfloat', 'defm', 'defnrd', 'defnrs', 'defpd', 'defps')
+#: Each with the value that changes nothing.
+_UNSUPPORTED_OPTIONS = {
+    **dict.fromkeys(('rseries', 'gfloat', 'defpd', 'defps'), 0),
+    **dict.fromkeys(('scalm', 'defm', 'defnrd', 'defnrs'), 1),
+}
 
 
 class Controls:
@@ -147,7 +152,7 @@ class Controls:
             settings[name], *flags = self._words(assigned) or ['']
             settings |= dict.fromkeys(flags, '')
         for name, value in settings.items():
-            if name in _UNSUPPORTED_OPTIONS:
+            if name in _UNSUPPORTED_OPTIONS and number_or_none(value) != _UNSUPPORTED_OPTIONS[name]:
                 raise InputError(f'the option {name} is not supported')
             if name in _SHUNTS:
                 self._shunts[name] = self._value(value)

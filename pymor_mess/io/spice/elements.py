@@ -25,7 +25,6 @@ _UNSUPPORTED = {
     'p': "coupled lossy lines, CPL, and Xyce's ports",
     'u': 'lossy RC lines, URC, and digital devices',
     'y': "lossy lines, TXL, and Xyce's own devices",
-    'z': 'MESFETs',
 }
 
 

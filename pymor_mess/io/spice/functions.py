@@ -9,7 +9,18 @@ from pymor_mess.devices.calculus import derivative, integral
 from pymor_mess.devices.cards.tables import pairs, table
 from pymor_mess.devices.expression_stamps import is_behavioural
 
-_ALIASES = {'log': 'ln', 'sgn': 'sign', 'arctan': 'atan', 'ternary_fcn': 'if', 'sdt': 'idt'}
+_ALIASES = {
+    'log': 'ln',
+    'sgn': 'sign',
+    'arcsin': 'asin',
+    'arccos': 'acos',
+    'arctan': 'atan',
+    'square': 'sqr',
+    'ternary_fcn': 'if',
+    'sdt': 'idt',
+}
+#: ngspice's comparisons with zero.
+_SIGN_TESTS = {'eq0': '==', 'ne0': '!=', 'gt0': '>', 'lt0': '<', 'ge0': '>=', 'le0': '<='}
 #: Distributions, which take their nominal value, the first argument. Each has the numbers of arguments that it takes.
 _DISTRIBUTIONS = {'agauss': (2, 3), 'gauss': (2, 3), 'aunif': (2,), 'unif': (2,), 'limit': (2,), 'mc': (2,)}
 _RANDOM = ('rand', 'random', 'white', 'flat')
@@ -21,6 +32,8 @@ def call(name: str, arguments: Sequence[Value]) -> Value:
     name = _ALIASES.get(name, name)
     if name in ('min', 'max') and len(arguments) > 2:
         return reduce(lambda a, b: apply(name, a, b), arguments)
+    if name in _SIGN_TESTS and len(arguments) == 1:
+        return apply(_SIGN_TESTS[name], arguments[0], 0.0)
     if name in ('table', 'tbl', 'pwl'):
         points = pairs(arguments[1:], name)
         return table(arguments[0], points, extrapolate=name == 'pwl')
@@ -71,6 +84,12 @@ def _limit(x: Value, a: Value, b: Value) -> Value:
     return apply('min', apply('max', x, apply('min', a, b)), apply('max', a, b))
 
 
+def _soft_minimum(x: Value, ceiling: Value, width: Value) -> Value:
+    """LTspice's `uplim`, with the parabola that ngspice puts within `width` of the ceiling."""
+    overlap = apply('max', width - apply('abs', x - ceiling), 0.0)
+    return apply('min', x, ceiling) - overlap * overlap / (4 * width)
+
+
 # ngspice gives pow and pwr one meaning in parameters and the other in behavioural sources.
 _LOWERED: dict[str, Callable[..., Value]] = {
     'pow': lambda x, y: power_of_magnitude(x, y) if is_behavioural(x) else apply('pow', x, y),
@@ -85,6 +104,9 @@ _LOWERED: dict[str, Callable[..., Value]] = {
     'mod': remainder,
     'fmod': remainder,
     'limit': _limit,
+    'uplim': _soft_minimum,
+    'dnlim': lambda x, floor, width: -_soft_minimum(-x, -floor, width),
+    'cbrt': lambda x: _signed_power(x, 1 / 3),
     'u': lambda x: 0.5 * apply('sign', x) + 0.5,
     'u2': lambda x: _limit(x, 0.0, 1.0),
     'stp': lambda x: apply('>', x, 0.0),

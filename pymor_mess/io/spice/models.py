@@ -1,6 +1,7 @@
 """`.model` cards."""
 
 import re
+from collections.abc import Callable
 from functools import cache, partial
 
 from pymor_mess.core import limits
@@ -20,6 +21,10 @@ _OPENING = re.compile(r'\((?=\s*[a-z]\w*\s*=(?!=))')
 _FLAG = re.compile(r'\b([np]chan)\b(?!\s*=)')  # of a VDMOS
 _PLAIN_ASSIGNMENT = re.compile(r"""\b([a-z]\w*)\s*=\s*([-+]?[\d.]+(?:e[-+]?\d+)?\w*|\{[^{}]*\}|'[^']*')""")
 _WITH_FURTHER_PAIRS = re.compile(r'[-+.\d][^\s,]*(?:[\s,]+[a-z]\w*[\s,]+[-+]?[.\d][^\s,]*)+')
+#: A number, and then words that belong to no parameter. They are neither its decimals nor its scale, as in `2 pF`.
+_WITH_STRAY_WORDS = re.compile(
+    r'([-+]?[.\d]+(?:e[-+]?\d+)?[a-zµ]*),?[\s)]+(?!(?:meg|[tgkmuµnpf])(?:[afhsv]|ohms?)?\b)([\w.][\w.\s,)]*)'
+)
 _KIND_OF = re.compile(r'ako\s*:')
 _TOLERANCE = re.compile(r'(?<!\S)(?:dev|lot)(?:/\w+)*[\s=]+[\d.]+%?(?![^\s)])')
 
@@ -106,13 +111,14 @@ def _type_and_texts(scope: Scope, name: str, derived: tuple[str, ...]) -> tuple[
         model_type, texts = _type_and_texts(owner, base, (*derived, name))
     if not model_type or re.match(rf'{re.escape(model_type)}\b(?!\s*=)', text):
         (model_type,), text = take_names(text, 1, "the model's type")
-    texts |= _assignments(_TOLERANCE.sub(' ', _FLAG.sub(r'\1=1', text) if model_type == 'vdmos' else text))
+    text = _TOLERANCE.sub(' ', _FLAG.sub(r'\1=1', text) if model_type == 'vdmos' else text)
+    texts |= _assignments(text, partial(scope.deck.notes.passed_over, place=owner.models[name][0]))
     if file:
         texts['file'] = file[1].strip('"\'')
     return model_type, texts
 
 
-def _assignments(text: str) -> dict[str, str]:
+def _assignments(text: str, pass_over: Callable[[str], None]) -> dict[str, str]:
     head, assignments = split_assignments(_OPENING.sub(' ', text.removeprefix('(')))
     words = split_words(head)  # SPICE 2 needs no equals signs
     if len(words) % 2:
@@ -123,6 +129,9 @@ def _assignments(text: str) -> dict[str, str]:
         if _WITH_FURTHER_PAIRS.fullmatch(value):
             value, *words = split_words(value)
             texts |= zip(words[::2], words[1::2], strict=True)
+        elif stray := _WITH_STRAY_WORDS.fullmatch(value):
+            value = stray[1]
+            pass_over(f'{shortened(stray[2])} after {key}={value} in a model')
         texts[key] = value
     return texts
 

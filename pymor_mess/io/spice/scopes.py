@@ -19,6 +19,7 @@ from pymor_mess.core.expressions import Value, symbol
 from pymor_mess.devices.cards.fields import all_names, shortened, split_assignments, take_names
 from pymor_mess.devices.cards.model import DeviceModel
 from pymor_mess.devices.expression_stamps import is_behavioural
+from pymor_mess.devices.junction import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
 from pymor_mess.io.spice.cards import Card, CardReader
 from pymor_mess.io.spice.expression_parser import Function, parse_expression
 from pymor_mess.io.spice.faults import Faults
@@ -28,7 +29,18 @@ PARAMS_MARK = re.compile(r'(?<!\S)params?\s*:', re.IGNORECASE)
 _FUNCTION = re.compile(r'([a-z_]\w*)\s*\(([\w\s,]*)\)\s*=?\s*(\S.*)')
 _KEYWORD = re.compile(r'\.?[^\s=(,]*')
 _USED_NAME = re.compile(r'(?<![\w.])[a-z_]\w*\b(?!\s*=(?!=))')
+#: The names that PSpice and LTspice define, unless a deck does.
 _CONSTANTS: dict[str, Value] = {'pi': math.pi, 'e': math.e, 'temp': symbol('temper')}
+#: Further ones, which also yield to a parameter that the instances around a card may have.
+_FALLBACKS: dict[str, Value] = {
+    'vt': (symbol('temper') + ZERO_CELSIUS) * (BOLTZMANN / ELEMENTARY_CHARGE),
+    'gmin': 1e-12,
+    'boltz': BOLTZMANN,
+    'echarge': ELEMENTARY_CHARGE,
+    'kelvin': -ZERO_CELSIUS,
+    'true': 1.0,
+    'false': 0.0,
+}
 _BRANCHES = ('.elseif', '.elif', '.else')
 
 
@@ -243,6 +255,12 @@ class Scope:
         if name in _CONSTANTS and not any(name in scope.parameters for scope in self.outwards()):
             return _CONSTANTS[name]
         is_known = name in self.deck.parameter_names or name in self.deck.undeclared_names
+        if not is_known and name in _FALLBACKS:
+            if name in ('vt', 'gmin'):  # a deck may as well have forgotten to define these
+                self.remark(f'{name} is not defined, and is taken as the constant of PSpice')
+            return _FALLBACKS[name]
+        if not is_known and name == 'hertz':
+            raise InputError('values that follow the frequency, hertz, are not supported')
         if not is_known and name not in ('time', 'temper'):
             raise self.deck.undefined('parameter', name)
         return symbol(name)

@@ -40,6 +40,8 @@ def test_a_script_that_means_more_gives_a_warning(tmp_path, script, message):
         'd(is=1e-12 n 2, rs 3)',
         'd(is 1e-12 n=2 rs 3)',
         'd(is=1e-12   + n=2 rs=3)',
+        'd(is=1e-12 .00 n=2 rs=3) low leakage',
+        'd(is=1e-12 n=2 rs=3 vj=0 cjo=0 nr=0 tlevc=0 ns=1 ntun=30 tbv1=0)',
     ],
 )
 def test_forms_of_a_model_card(tmp_path, card):
@@ -51,9 +53,18 @@ def test_a_lateral_pnp_is_a_pnp(tmp_path):
     assert models['a'] == models['b']
 
 
-@pytest.mark.parametrize(('element', 'model'), [('d1 a 0 m', 'd(ibvl=1m)'), ('j1 a 0 0 m', 'njf(alpha=1m vk=9)')])
-def test_parameters_that_ngspice_passes_over_give_a_warning(tmp_path, element, model):
-    with pytest.warns(pm.AccuracyWarning, match='(IBVL|ALPHA, VK) has no effect'):
+@pytest.mark.parametrize(
+    ('element', 'model', 'message'),
+    [
+        ('d1 a 0 m', 'd(ibvl=1m)', 'IBVL has no effect'),
+        ('j1 a 0 0 m', 'njf(alpha=1m vk=9 isr=0)', 'parameter ALPHA, VK has no effect'),
+        ('m1 a a 0 0 m', 'pmos(xj=1u rds=1meg)', 'XJ, RDS has no effect'),
+        ('q1 a a 0 m', 'pnp(bvcbo=60 gamma=1n)', 'parameter BVCBO has no effect'),
+        ('q1 a a 0 m', 'npn(fc=1)', 'FC = 1 .* limited to 0.9999'),
+    ],
+)
+def test_parameters_that_ngspice_passes_over_or_limits_give_a_warning(tmp_path, element, model, message):
+    with pytest.warns(pm.AccuracyWarning, match=message):
         read_cards(tmp_path, f'{element}\n.model m {model}')
 
 
@@ -68,6 +79,15 @@ def test_the_phase_of_a_source_by_name(tmp_path, source):
     [
         ('g1 0 o a 0 table(0 1m 1 2m)', 1.5),
         ('g1 0 o a 0 1m m=-2', -1),
+        ('b1 0 o i=1m*v(a) tc1=0.01 tc2=1m temp=37 tripdv=1', 0.6),
+        ('b1 o 0 v=6*v(a) tc=0.01,1m dtemp=10 reciproctc=1', 2.5),
+        ('r2 a o r={1k*v(a)} tc1=0.1\n.temp 37\n.options scalm=1', 0.25),
+        ('e1 o 0 value={vt*echarge/boltz + kelvin + gmin*1e12}\n.temp 50', 51),
+        ('.param vt=3\ne1 o 0 value={vt}', 3),
+        ('b1 o 0 v=gt0(v(a)) + 2*eq0(v(a)) + 4*le0(-v(a)) + cbrt(-16*v(a))', 3),
+        ('b1 o 0 v=uplim(v(a), 0.5, 0.2) + 10*dnlim(v(a), 0.6, 0.2) + 100*uplim(v(a), 1, 0.2)', 0.45 + 6.125 + 50),
+        ('v2 o 0 dc 3 ac 1 portnum 1 z0 500', 2),
+        ('t1 a 0 o 0 z0=50 td=1n rel=1 abs=1\n.tran 1n 2n', 0.5),
         ('x1 a o amp gain=2\n.subckt amp i o\ne1 o 0 i 0 {gain}\n.ends', 1),
         ('x1 a m amp gain=2\nx2 m o amp gain=3\n.subckt amp i o\n.param g={2*gain}\ne1 o 0 i 0 {g}\n.ends', 12),
     ],

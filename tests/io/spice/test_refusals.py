@@ -9,7 +9,12 @@ from pymor_mess.core.errors import NetlistError
 
 #: The fault is in the first card, which is on line 2.
 FAULTS = {
-    'z1 1 2 0 zm': 'Z elements .MESFETs. are not supported',
+    '.model zm nhfet level=5\nz1 1 2 0 zm': 'NHFET .an HFET. is not supported',
+    '.model dm d(cjo=2 pF)\nd1 1 0 dm': 'cjo: expected the end',
+    '.model dm d(is=1,5n)\nd1 1 0 dm': 'is: expected the end',
+    '.model dm d(cjo=1p vj=0)\nd1 1 0 dm': 'VJ must be positive',
+    '.model cm cap(vc1=0.1)\nc1 1 0 cm 1p': 'VC1 is not supported',
+    'b1 1 0 v=hertz': 'hertz, are not supported',
     't1 1 0 2 0 z0=50': 'needs its delay TD',
     '.model sm sw(vt=1 von=2)\ns1 1 0 2 0 sm': 'not both',
     '.model dm numd\nd1 1 0 dm': 'NUMD .* CIDER. is not supported',
