@@ -1,10 +1,12 @@
 """Reduced nonlinear subcircuits in ngspice, on benches that trained nothing.
 
-`python subcircuit.py driver` runs a driver of 450 gf180 transistors instead of the mesh, which takes minutes.
+`python subcircuit.py driver` runs a driver of 450 gf180 transistors instead of the mesh, which takes a minute.
+The variable NGSPICE names another binary; KLU is used if it has it.
 """
 
 from harness import PUBLIC_DATA, compare, note  # isort: skip
 
+import os
 import resource
 import shutil
 import subprocess
@@ -18,6 +20,7 @@ from pymor_mess.demos.subcircuit import OTHER_BENCH, TRAINING_BENCH, mesh
 
 import pymor_mess as pm
 
+NGSPICE = os.environ.get('NGSPICE', 'ngspice')
 KIT = PUBLIC_DATA / 'pdk' / 'gf180'
 # The steps are short enough for ngspice's own error to stay below that of the models.
 MESH = 'X1 in out mesh'
@@ -59,7 +62,8 @@ def driver(side: int = 15) -> str:
 
 
 def write_bench(folder: Path, library: str, cards: str) -> Path:
-    (folder / 'bench.sp').write_text(f'a bench\n.include {library}\n{cards}\n.save v(in) v(out)\n.end\n')
+    text = f'a bench\n.include {library}\n{cards}\n.options klu\n.save v(in) v(out)\n.end\n'
+    (folder / 'bench.sp').write_text(text)
     return folder / 'bench.sp'
 
 
@@ -67,7 +71,7 @@ def in_ngspice(bench: Path) -> tuple[float, np.ndarray]:
     """The CPU time of the whole process, and the times and the two voltages as rows."""
     (bench.parent / '.spiceinit').write_text('set ngbehavior=hsa\nset ng_nomodcheck\nset num_threads=1\n')
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run(['ngspice', '-b', '-r', 'out.raw', bench.name], cwd=bench.parent, capture_output=True, check=True)
+    subprocess.run([NGSPICE, '-b', '-r', 'out.raw', bench.name], cwd=bench.parent, capture_output=True, check=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     values = np.frombuffer((bench.parent / 'out.raw').read_bytes().split(b'Binary:\n', 1)[1])
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, values.reshape(-1, 3).T
@@ -87,7 +91,7 @@ def measure(folder: Path, name: str, text: str, common: str, benches: dict[str, 
 
 if __name__ == '__main__':
     with tempfile.TemporaryDirectory() as temporary:
-        if not shutil.which('ngspice'):
+        if not shutil.which(NGSPICE):
             note('ngspice is not installed, so the export is not timed')
         elif sys.argv[1:] == ['driver']:
             measure(Path(temporary), 'driver', driver(), DRIVER, DRIVER_BENCHES)

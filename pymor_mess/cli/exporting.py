@@ -1,11 +1,12 @@
 """`pymor-mess export`."""
 
+import warnings
 from pathlib import Path
 
 from pymor_mess.cli import options
-from pymor_mess.core.errors import InputError
+from pymor_mess.core.errors import AccuracyWarning, InputError
 from pymor_mess.io.matrices.writer import write_mat
-from pymor_mess.io.rom.file import load_rom
+from pymor_mess.io.rom.file import load_rom, read_manifest
 from pymor_mess.io.spice.export import export_spice
 from pymor_mess.io.touchstone import is_touchstone, write_touchstone
 from pymor_mess.models.linear.affine_system import is_frequency_domain
@@ -38,5 +39,13 @@ def run(
     elif out.suffix.lower() in _SPICE_SUFFIXES:
         options.refuse('for a SPICE subcircuit: reduce at those values instead', set=settings)
         export_spice(model, out)
+        _warn_if_missed(file)
     else:
         raise InputError(f'cannot tell the format of {out}: its name must end in .sp, .mat or .s1p, .s2p, ...')
+
+
+def _warn_if_missed(file: Path) -> None:
+    report = read_manifest(file).get('report')
+    if report is not None and not report['converged']:
+        message = f'{file} missed its tolerance of {report["tolerance"]:g}: `pymor-mess info` gives its error'
+        warnings.warn(message, AccuracyWarning, stacklevel=2)

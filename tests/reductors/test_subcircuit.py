@@ -117,6 +117,7 @@ def test_two_stages_of_fingers_with_a_global_supply_and_parameters(tmp_path):
     (tmp_path / 'b.sp').write_text(f'x\n.param w=1u\n{library}{outside.format("0.3n", "0.5p")}.tran 10p 5n\n')
     rom, report = pm.reduce_subcircuit(tmp_path / 'b.sp', 'buffer', 0.01, values={'w': 2e-6})
     assert report.converged
+    assert {card.split()[1] for card in rom.cards if card.startswith('.model')} == {'n', 'p'}
     pm.export_spice(rom, tmp_path / 'small.sp')
     libraries = f'.param w=2u\n{library}', (tmp_path / 'small.sp').read_text()
     decks = (f'x\n{text}{outside.format("0.6n", "1p")}' for text in libraries)
@@ -152,7 +153,7 @@ def test_a_chain_of_inverters_is_refused_and_nothing_is_written(tmp_path, capsys
     assert not (tmp_path / 'm.rom').exists()
 
 
-def test_a_missed_tolerance_is_reported_with_its_cause(tmp_path):
+def test_a_missed_tolerance_is_reported_with_its_cause(tmp_path, capsys):
     (tmp_path / 'full.sp').write_text(mesh(5))
     (tmp_path / 'bench.sp').write_text(bench(tmp_path / 'full.sp', TRAINING_BENCH))
     with pytest.warns(pm.AccuracyWarning, match='missed'):
@@ -160,6 +161,9 @@ def test_a_missed_tolerance_is_reported_with_its_cause(tmp_path):
     assert not report.converged
     assert 'shrink' in report.notes[-1]
     assert any('MISSED' in line for line in rom.header)
+    pm.save_rom(rom, tmp_path / 'm.rom', report)
+    assert main(['export', str(tmp_path / 'm.rom'), '--out', str(tmp_path / 'small.sp')]) == 0
+    assert 'missed its tolerance' in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -107,7 +107,7 @@ def _with_numbers(circuit: Circuit) -> Circuit:
         bound.clear()
     circuit.options = map_expressions(circuit.options, bind)
     circuit.parameters = {}
-    circuit.models = {}
+    circuit.models = {name: map_expressions(model, bind) for name, model in circuit.models.items()}
     return circuit
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 from pymor_mess.circuits.circuit import Circuit
@@ -57,7 +58,6 @@ class _Writer:
         self._names = {name: self._written_name(name, device) for name, _, device in circuit.elements()}
         self._models = {model: name for name, model in circuit.models.items()}
         self._used_models: dict[DeviceModel, str] = {}
-        self._card_writer = CardWriter(self._model_name, circuit.options.scale)
 
     def lines(self) -> Iterator[str]:
         circuit = self._circuit
@@ -88,14 +88,17 @@ class _Writer:
 
     def _words(self, name: str, device: Device) -> list[str]:
         device = renamed(device, element=lambda other: self._names.get(other, other), node=str)
+        name_model = partial(self._model_name, whole=kind_of(type(device)).model_of(device))
         try:
-            return device.write_card(self._card_writer)
+            return device.write_card(CardWriter(name_model, self._circuit.options.scale))
         except InputError as error:
             raise InputError(f'{name}: {error}') from None
 
-    def _model_name(self, model: DeviceModel) -> str:
+    def _model_name(self, model: DeviceModel, whole: DeviceModel | None) -> str:
+        """`model` may be one bin of the device's `whole` model, and is then named after that."""
         if model not in self._used_models:
-            name = self._models.get(model, f'model{len(self._used_models) + 1}')
+            stem = f'{self._models[whole]}_' if whole is not None and whole in self._models else 'model'
+            name = self._models.get(model, f'{stem}{len(self._used_models) + 1}')
             while model not in self._models and (name in self._circuit.models or name in self._circuit.parameters):
                 name += '_'
             self._used_models[model] = name

@@ -58,7 +58,7 @@ CHAIN = '* cell\n.subckt cell a b\nR1 a m 1\nR2 m n 1\nR3 n b 1\nC1 m 0 1f\n{inn
         ('', '.print tran v(x1.M)'),
         ('', '.control\nplot v(xa.xb.m)\n.endc'),
         ('', '.global m'),
-        ('', 'Rload x1.m 0 1k tc1=0'),
+        ('', 'Rload x1.m 0 1k tc1=1m'),
         ('', '.save @r.x1.r2[i]'),
         ('.ic v(m)=1', ''),
         ('B1 o 0 v=2*v(m,a)', ''),
@@ -83,8 +83,8 @@ def test_a_first_line_may_be_a_title_or_a_card(tmp_path):
     assert small == 'R0 m 0 5\nV1 a 0 1\nR1 a m 1\nRs1 m 0 2\n.end\nR4 a n 1\n'
 
 
-@pytest.mark.parametrize('value', ['250a', '250aF', 'C = 2.5e2A', '0.25fF'])
-def test_attofarads_are_not_farads(tmp_path, value):
+@pytest.mark.parametrize('value', ['250a', '250aF', 'C = 2.5e2A', '0.25fF', '{.25f}', "'.25f' TC1=0 m = 1"])
+def test_each_spelling_of_a_capacitance_is_read(tmp_path, value):
     small = shrunk(tmp_path, f'*\n.subckt cell a b\nR1 a m 1\nR2 m b r = 1\nC1 m 0 {value}\n.ends\n')
     assert [line.split()[3] for line in small.splitlines()[2:-1]] == ['2', '2.5e-16']
 

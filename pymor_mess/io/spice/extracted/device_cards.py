@@ -11,6 +11,9 @@ _FIRST_PARAMETER = re.compile(r'\s(?:params:|[^\s=]+\s*=)', re.IGNORECASE)
 _PUNCTUATION = re.compile(r"""[(),{}'"]""")
 #: The nodes that a card of this letter surely has. X and N cards have all the words before the model's name.
 _LEADING_NODES = {'r': 2, 'c': 2, 'd': 2, 'q': 3, 'j': 3, 'z': 3, 'm': 4}
+_PUNCTUATION_OR_SPACE = frozenset("={' \t")
+_SPACED_EQUALS = re.compile(r'\s*=\s*')
+_NEUTRAL_VALUES = {'tc1': 0.0, 'tc2': 0.0, 'm': 1.0}
 _ATTO = re.compile(r'[-+\d.e]+a')
 _MOSFET = re.compile(r'fet|mos|[np]ch')
 _P_TYPE = re.compile(r'pfet|pmos|pch|^p')
@@ -120,12 +123,22 @@ def split_card(text: str) -> tuple[list[str], str]:
     return (text[: match.start()].split(), text[match.start() :]) if match else (text.split(), '')
 
 
-def parasitic_value(letter: str, word: str) -> float | None:
-    """The ohms or farads in the last word of an R or C card, in lower case, if it is a bare number."""
-    word = word.removeprefix(f'{letter}=')
+def parasitic_value(letter: str, text: str) -> float | None:
+    """The ohms or farads in what follows the nodes of an R or C card, in lower case, if that is just a number."""
+    word = text
+    if not _PUNCTUATION_OR_SPACE.isdisjoint(text):
+        word, *parameters = _SPACED_EQUALS.sub('=', text).split()
+        if not all(map(_has_no_effect, parameters)):
+            return None
+        word = word.removeprefix(f'{letter}=').strip("{}'")
     if letter == 'c' and _ATTO.fullmatch(word):  # elsewhere a lone A is the ampere, but no wire has whole farads
         word += 'f'
     return bare_number(word)
+
+
+def _has_no_effect(parameter: str) -> bool:
+    name, _, value = parameter.partition('=')
+    return name in _NEUTRAL_VALUES and bare_number(value) == _NEUTRAL_VALUES[name]
 
 
 def bare_number(word: str) -> float | None:

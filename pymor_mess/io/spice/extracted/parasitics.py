@@ -13,7 +13,6 @@ from pymor_mess.reductors.parasitics.network import OUTSIDE, Loads, RCNetwork, b
 from pymor_mess.reductors.parasitics.probes import UNKNOWN_CAPACITANCE, UNKNOWN_CONDUCTANCE
 
 _NOT_IN_A_NAME = frozenset('(),={}\'"')
-_SPACED_EQUALS = re.compile(r'\s*=\s*')
 #: A further node of a net, as Magic and the writers of DSPF name it: `out.t3`, `out.n7`, `out:12`.
 _PART_OF_NET = re.compile(r'(.+)(?:\.[nt]|[:#])\d+')
 
@@ -90,7 +89,7 @@ class CellNetwork:
 
     def _add_parasitic(self, place: Place, text: str) -> bool:
         """Return whether the card is one: two nodes and a bare number, and nothing refers to it."""
-        words = (_SPACED_EQUALS.sub('=', text) if '=' in text else text).split()
+        words = text.split(None, 3)
         if len(words) != 4 or self._is_named(words[0]) or not _NOT_IN_A_NAME.isdisjoint(words[1] + words[2]):
             return False
         letter = text[0].lower()
