@@ -63,7 +63,9 @@ def advance(run: Integration, block: Block, count: int, end: int) -> tuple[int, 
         alpha = _HARMONIC[order] / h
         rhs = equations.forcing(inputs.values_at(t), t) + history.extrapolate_charge(h, order, alpha, -1.0)
         predicted = history.extrapolate_state(h, order)
-        guess = history.extrapolate_state(h, 0) if second_try else predicted
+        # Extrapolating across a jump could lead Newton's method back to the branch that the circuit has just left.
+        degree = 0 if second_try else plan.smooth_degree()
+        guess = predicted if degree == order else history.extrapolate_state(h, degree)
         x, change, status = solve_step(newton, equations, scales, guess, t, alpha, rhs, LIMITED)
         if status != CONVERGED:
             _return_to_last_state(run, t - h)

@@ -19,6 +19,8 @@ _APPROACH = Newton(rtol=1e-4, max_iterations=200, reuse=False)
 _POLISH = Newton(max_iterations=200, reuse=False)
 _POLISH_IN_NOISE = Newton(rtol=2e-6, max_iterations=40, reuse=False)
 _CONTINUATION = Newton(rtol=1e-5, max_iterations=40, reuse=False)
+#: Just past a fold the equations all but hold, and a loose tolerance would take that for a solution.
+_PSEUDO_TIME = Newton(rtol=1e-8, max_iterations=40, reuse=False)
 _MAX_CONTINUATION_STEPS = 400
 _LARGEST_SHUNT = 10.0  # siemens
 _SMALLEST_SHUNT = 1e-13
@@ -125,7 +127,7 @@ class _RootSearch:
         conductance = 1.0
         for _ in range(_MAX_CONTINUATION_STEPS):
             held_back = conductance * shunted.charge(x, self._time)
-            found = self._solve(_CONTINUATION, shunted, x, conductance, rhs + held_back, mode)
+            found = self._solve(_PSEUDO_TIME, shunted, x, conductance, rhs + held_back, mode)
             if found is None:
                 conductance *= 5
                 continue

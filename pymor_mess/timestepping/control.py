@@ -108,6 +108,11 @@ class Plan(NamedTuple):
         state = self.state[0]
         return state['since_corner'] <= state['order']
 
+    def smooth_degree(self) -> int:
+        """The highest degree, up to the order, of a polynomial through the last states that spans no rough step."""
+        state = self.state[0]
+        return min(state['order'], state['smooth_in_a_row'])
+
     def tolerance(self) -> float:
         """The local error that this step may have."""
         return self.rtol * self.corner_slack if self.is_beside_corner() else self.rtol
@@ -179,7 +184,7 @@ class Plan(NamedTuple):
         state = self.state[0]
         state['piece'] += 1
         state['ticks'] = state['level'] = 0
-        state['since_corner'] = state['at_order'] = state['smooth_in_a_row'] = 0
+        state['since_corner'] = state['at_order'] = 0
         state['order'] = min(state['order'], 2)
         while not self.finished() and not self.is_shortest():
             if state['level'] >= self.corner_level and self.next_step()[1] <= 1.5 * size:

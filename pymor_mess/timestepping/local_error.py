@@ -18,6 +18,7 @@ from pymor_mess.timestepping.resampling import SAME_TIME
 SMOOTH, ROUGH, TOO_LONG, ORDER_TOO_HIGH = range(4)
 
 _BEYOND_HALVING = 30  # an error of this many tolerances is hardly that of a smooth solution
+_MOST_GAIN_PER_DEGREE = 300
 
 
 @jitable
@@ -29,6 +30,10 @@ def judge_step(
     order = plan.state[0]['order']
     tolerance = plan.tolerance()
     error = scales.distance(miss) / (order + 1)
+    if error <= tolerance and plan.state[0]['rough_in_a_row'] > 0:
+        # A polynomial through a jump may hit the next point by symmetry. One of a lower degree then misses by far.
+        lower_miss = scales.distance(x - history.extrapolate_state(h, order - 1))
+        error = max(error, lower_miss / _MOST_GAIN_PER_DEGREE)
     if error <= tolerance:
         return SMOOTH, error
     if not plan.may_be_rough():

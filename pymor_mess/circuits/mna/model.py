@@ -27,7 +27,7 @@ from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.operating_point import DCSettings
 from pymor_mess.operators.banks import Devices
 from pymor_mess.operators.device import DeviceOperator
-from pymor_mess.solvers.scales import VOLTAGE, Unknowns
+from pymor_mess.solvers.scales import SOURCE_CURRENT, VOLTAGE, Quantity, Unknowns
 from pymor_mess.timestepping.bdf import BDFTimeStepper
 from pymor_mess.timestepping.control import ErrorControl
 from pymor_mess.timestepping.interface import DAETimeStepper
@@ -87,7 +87,7 @@ def build_model(
         sources=sources,
         initial_data=initial_data,
         dc=DCSettings(
-            shunt=DeviceOperator(_shunt_matrix(unknowns)),
+            shunt=DeviceOperator(_shunt_matrix(unknowns, current, nominal)),
             held=None if uic else _holding(given, mna),
             hint=_holding(guessed, mna),
             settle=uic,
@@ -149,9 +149,19 @@ def _by_unknown(voltages: Mapping[str, Value], circuit: FlatCircuit) -> dict[int
     return {circuit.nodes[node]: value for node, value in voltages.items()}
 
 
-def _shunt_matrix(unknowns: Unknowns) -> sps.csr_array:
-    """One siemens from each node to ground."""
-    return sps.diags_array((unknowns.kinds == unknowns.quantities.index(VOLTAGE)).astype(float), format='csr')
+def _shunt_matrix(unknowns: Unknowns, current: DeviceOperator, nominal: Mapping[str, float]) -> sps.csr_array:
+    """One siemens from each node to ground. A behavioural voltage source overrules that, so its own voltage counts."""
+
+    def rows_of(quantity: Quantity) -> np.ndarray:
+        return np.array([kind == quantity for kind in unknowns.quantities])[unknowns.kinds]
+
+    shunt = sps.diags_array(rows_of(VOLTAGE).astype(float), format='csr')
+    if not current.uses_devices:
+        return shunt
+    behavioural = rows_of(SOURCE_CURRENT) & (abs(current.scatter).sum(axis=1) > 0)
+    if not behavioural.any():
+        return shunt
+    return shunt + sps.diags_array(behavioural.astype(float)) @ current.matrix.at(dict(nominal))
 
 
 def _holding(voltages: Mapping[int, Value], mna: Assembler) -> DeviceOperator | None:
