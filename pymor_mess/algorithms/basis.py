@@ -6,8 +6,9 @@ from pymor.algorithms.gram_schmidt import gram_schmidt
 from pymor.core.logger import log_levels
 from pymor.operators.interface import Operator
 from pymor.vectorarrays.interface import VectorArray
+from pymor.vectorarrays.numpy import NumpyVectorSpace
 
-from pymor_mess.algorithms.distances import Points
+from pymor_mess.algorithms.distances import Points, inner
 
 # Eigenvalues of a Gram matrix resolve singular values down to about this fraction of the largest.
 _GRAM_RESOLUTION = 1e-6
@@ -41,46 +42,92 @@ def left_singular_vectors(vectors: np.ndarray, rtol: float = 0.0, atol: float = 
     return Q @ rotation[:, :rank], values[:rank]
 
 
-class LeadingModes:
-    """The leading left singular vectors of a tall array, computed as far as they are asked for.
+class LeadingVectors:
+    """The leading left singular vectors of a real VectorArray, computed as far as they are asked for.
 
     Gram matrices are several times faster than a QR. Each resolves six decades, and deflation adds the next six.
+    Singular values below `rtol` times the largest count as zero.
     """
 
-    def __init__(self, vectors: np.ndarray, rtol: float = 1e-11) -> None:
-        self._rest = vectors
+    def __init__(self, U: VectorArray, rtol: float = 1e-11, product: Operator | None = None) -> None:
+        self._rest = U
         self._rtol = rtol
-        self._modes = vectors[:, :0]
+        self._product = product
+        self._modes = U.empty()
         self.values = np.zeros(0)
-        self._weights = np.zeros((vectors.shape[1], 0))
-        self._exhausted = not vectors.size
+        self._weights = np.zeros((len(U), 0))
+        self._most = min(len(U), U.dim) if isinstance(U.space, NumpyVectorSpace) else len(U)
+        self._exhausted = not self._most
         self._resolve()
 
-    def first(self, count: int) -> np.ndarray:
+    def first(self, count: int) -> VectorArray:
         """The first `count` modes, or all of them if the numerical rank is lower."""
-        while self._modes.shape[1] < count and (self._weights.shape[1] or not self._exhausted):
+        while len(self._modes) < count and (self._weights.shape[1] or not self._exhausted):
             if not self._weights.shape[1]:
-                self._rest = self._rest - self._modes @ (self._modes.T @ self._rest)
+                self._rest = _deflated(self._rest, self._modes, self._product)
                 self._resolve()
-            take = max(count - self._modes.shape[1], self._modes.shape[1], 32)
-            new = self._rest @ self._weights[:, :take]
-            self._weights = self._weights[:, take:]
-            if new.shape[1]:
-                new -= self._modes @ (self._modes.T @ new)
-                new = new @ np.linalg.inv(spla.cholesky(new.T @ new))
-                self._modes = np.hstack([self._modes, new])
-        return self._modes[:, :count]
+            take = max(count - len(self._modes), len(self._modes), 32)
+            weights, self._weights = self._weights[:, :take], self._weights[:, take:]
+            if weights.shape[1]:
+                new = _deflated(self._rest.lincomb(weights), self._modes, self._product)
+                self._modes.append(_by_cholesky(new, self._product))
+        return self._modes[: min(count, len(self._modes))]
 
     def _resolve(self) -> None:
         if self._exhausted:
             return
-        squares, rotation = np.linalg.eigh(self._rest.T @ self._rest)
+        squares, rotation = np.linalg.eigh(inner(self._rest, self._rest, self._product))
+        # Signs that do not depend on round-off, and so not on the backend.
+        rotation *= np.sign(np.cos(np.arange(len(squares))) @ rotation + 1e-300)
         values = np.sqrt(np.maximum(squares[::-1], 0))
         cut = self._rtol * (self.values[0] if len(self.values) else values[0])
         rank = np.count_nonzero(values > max(cut, _GRAM_RESOLUTION * values[0]))
         self.values = np.concatenate([self.values, values[:rank]])
         self._weights = rotation[:, ::-1][:, :rank] / values[:rank]
-        self._exhausted = _GRAM_RESOLUTION * values[0] <= cut or len(self.values) >= min(self._rest.shape)
+        self._exhausted = _GRAM_RESOLUTION * values[0] <= cut or len(self.values) >= self._most
+
+
+class LeadingModes:
+    """`LeadingVectors` for the columns of an array."""
+
+    def __init__(self, vectors: np.ndarray, rtol: float = 1e-11) -> None:
+        self._vectors = LeadingVectors(NumpyVectorSpace.from_numpy(vectors), rtol)
+
+    @property
+    def values(self) -> np.ndarray:
+        """The singular values that are resolved so far."""
+        return self._vectors.values
+
+    def first(self, count: int) -> np.ndarray:
+        """The first `count` modes, or all of them if the numerical rank is lower."""
+        return self._vectors.first(count).to_numpy()
+
+
+def without_span(U: VectorArray, basis: VectorArray, product: Operator | None = None) -> VectorArray:
+    """`U` less its projection on the orthonormal `basis`. That is taken twice, since once leaves round-off of `U`."""
+    return _deflated(_deflated(U, basis, product), basis, product)
+
+
+def orthonormal_span(U: VectorArray, product: Operator | None = None, keep_order: bool = False) -> VectorArray:
+    """An orthonormal basis of real vectors, each of which counts alike, whatever its length.
+
+    With `keep_order`, the first vectors span what the first of `U` do. Those must then be nearly orthogonal.
+    """
+    if not len(U):
+        return U.copy()
+    if keep_order:
+        return _by_cholesky(U, product)
+    norms = U.norm(product)
+    return LeadingVectors(U * (1 / np.where(norms > 0, norms, 1.0)), _RANK_CUT, product).first(len(U)).copy()
+
+
+def _deflated(U: VectorArray, basis: VectorArray, product: Operator | None) -> VectorArray:
+    return U - basis.lincomb(inner(basis, U, product)) if len(basis) else U
+
+
+def _by_cholesky(U: VectorArray, product: Operator | None) -> VectorArray:
+    """Orthonormalise vectors that are far from dependent."""
+    return U.lincomb(np.linalg.inv(spla.cholesky(inner(U, U, product))))
 
 
 def orthonormalise(U: VectorArray, product: Operator | None = None) -> tuple[VectorArray, np.ndarray]:

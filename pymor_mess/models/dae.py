@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
+from uuid import uuid4
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pymor.analyticalproblems.functions import Function
 from pymor.core.base import ImmutableObject
+from pymor.core.exceptions import CacheKeyGenerationError
 from pymor.models.interface import Model
 from pymor.operators.constructions import IdentityOperator, VectorOperator, ZeroOperator
 from pymor.operators.interface import Operator
@@ -24,18 +25,21 @@ from pymor_mess.core.checks import abridged, check_count, check_positive
 from pymor_mess.core.errors import ExtrapolationWarning, InputError
 from pymor_mess.core.expressions import Value, bindings_of, evaluate, symbols_of
 from pymor_mess.core.interrupts import interruptible
-from pymor_mess.core.waveforms import Waveform
+from pymor_mess.models.derivatives import compute_derivatives, entries_of
 from pymor_mess.models.indicator import HierarchicalIndicator
+from pymor_mess.models.input_functions import InputLike, cache_key, fingerprint, parsed_input
 from pymor_mess.models.operating_point import DCSettings, settle, solve_operating_point
 from pymor_mess.models.small_signal import linearise
 from pymor_mess.models.stability import RestWatch
 from pymor_mess.models.validity import TerminalWatch, warn_outside_ranges
+from pymor_mess.models.visualizer import plot_trajectories
 from pymor_mess.solvers.scales import Unknowns
 from pymor_mess.timestepping.inputs import Sources
 from pymor_mess.timestepping.interface import DAETimeStepper, Problem, Steps
+from pymor_mess.timestepping.linear_steps import fastest_equivalent
+from pymor_mess.timestepping.pymor_steps import is_explicit
 from pymor_mess.timestepping.resampling import Resampler
-
-InputLike: TypeAlias = Mapping[str, Waveform | float] | Function | str | ArrayLike | None
+from pymor_mess.timestepping.suitability import check_operators
 
 _TRANSIENT_QUANTITIES = frozenset({'solution', 'output', 'times', 'statistics'})
 _WHOLE_RUN = (0.0, 1.0)
@@ -84,6 +88,8 @@ class DAEModel(Model):
     output_span
         The first and the last of the `num_values` times, as shares of `T`. If `with_` changes `num_values` alone, the
         new times cover the whole run.
+    default_input
+        u(t) for a call without `input`, in any form that pyMOR takes. It goes before `sources`.
     """
 
     def __init__(
@@ -110,6 +116,7 @@ class DAEModel(Model):
         visualizer: ImmutableObject | None = None,
         name: str | None = None,
         output_span: tuple[float, float] = _WHOLE_RUN,
+        default_input: InputLike = None,
     ) -> None:
         self.T = T
         self.operator = operator
@@ -137,6 +144,7 @@ class DAEModel(Model):
         inherited = Parameters.of(operator, self.charge, self.rhs, self.output_functional).get('input', 0)
         dim_input = inherited if input_operator is None else input_operator.source.dim
         super().__init__(dim_input, products, error_estimator, visualizer, name)
+        self.default_input = None if default_input is None else parsed_input(default_input, dim_input)
         self.parameters_internal = {'input': dim_input, 't': 1}
         extras = (self.dc.guess, sources, *(op.offset for op in (self.dc.held, self.dc.hint) if op))
         own = symbols_of(T).union(*(extra.symbols for extra in extras if extra is not None))
@@ -160,8 +168,9 @@ class DAEModel(Model):
         return super().with_(new_type, **changes)
 
     @cached_property
-    def computable_quantities(self) -> set[str]:
-        return {*_TRANSIENT_QUANTITIES, 'solution_error_estimate', 'output_error_estimate'}
+    def computable_quantities(self) -> set[Any]:
+        derivatives = {'output_d_mu', *(('solution_d_mu', *entry) for entry in entries_of(self))}
+        return {*_TRANSIENT_QUANTITIES, *derivatives, 'solution_error_estimate', 'output_error_estimate'}
 
     def compute(
         self,
@@ -169,7 +178,7 @@ class DAEModel(Model):
         *,
         mu: MuLike | None = None,
         input: InputLike = None,
-        **quantities: bool,
+        **quantities: bool | Sequence[tuple[str, int]],
     ) -> dict[str, Any]:
         """Compute the wanted quantities in one run, as in pyMOR.
 
@@ -182,7 +191,8 @@ class DAEModel(Model):
         input
             Waveforms by the names of the sources that they replace, or u(t) in any form that pyMOR takes.
         quantities
-            `solution`, `output`, `times`, `statistics` or `output_error_estimate`, each as `True`.
+            `solution`, `output`, `times`, `statistics`, `output_error_estimate`, `output_d_mu` or `solution_d_mu`,
+            each as `True`. The last also takes pairs of a parameter's name and an index.
 
         Returns
         -------
@@ -195,7 +205,26 @@ class DAEModel(Model):
         ConvergenceError
             If there is no operating point, or a step cannot be taken.
         """
-        return super().compute(data, mu=self.complete(mu, input), **quantities)
+        self._check_quantities(quantities)
+        mu = self.complete(mu, input)
+        if isinstance(input, Mapping) and (quantities.get('output_d_mu') or quantities.get('solution_d_mu')):
+            return self._with_input(input).compute(data, mu=mu, **quantities)  # its waveforms may hold parameters
+        return super().compute(data, mu=mu, **quantities)
+
+    def visualize(self, U: VectorArray | Sequence[VectorArray], **options: Any) -> Any:
+        """Show states by the model's `visualizer`. Without one, plot their first outputs, or unknowns, over time.
+
+        Parameters
+        ----------
+        U
+            States from `solve`, or a tuple of several trajectories.
+        options
+            Those of the `visualizer`. Without one: `legend`, `title`, the `mu` that sets the times, a `filename` to
+            write to in place of a window, and `block` as in Matplotlib's `show`.
+        """
+        if self.visualizer is None:
+            return plot_trajectories(self, U, **options)
+        return super().visualize(U, **options)
 
     def complete(self, mu: MuLike | None = None, input: InputLike = None) -> Mu:
         """Return a `Mu` with all parameters and the input.
@@ -217,9 +246,14 @@ class DAEModel(Model):
         if 'input' in values and input is None:
             return given
         warn_outside_ranges(self.trained_ranges or {}, given)
-        if input is not None and self.trained_ranges is not None:
+        if not self.dim_input:
+            if input is not None and (not isinstance(input, Sized) or len(input)):
+                raise InputError(f'{self.name} has no inputs, got input={input!r}')
+            return given
+        used = self._input(given, input)
+        if input is not None and self.trained_ranges is not None and not self._is_default_input(given, used):
             warnings.warn('the error was not measured for this input', ExtrapolationWarning, stacklevel=3)
-        return given.with_(input=self._input(given, input)) if self.dim_input else given
+        return given.with_(input=used)
 
     def given_values(self, mu: MuLike | None) -> dict[str, Any]:
         """Return the values in `mu` on top of the nominal ones. Some may be missing.
@@ -285,10 +319,13 @@ class DAEModel(Model):
         mu = self.complete(mu, input)
         problem = self._problem(mu, self.end_time(mu))
         problem.output_times = self.output_times(mu)
+        start = problem.mu.at_time(0.0)
         if self.initial_data is None:
+            self._check_operators(self.solution_space.zeros(), start, implicit=True)
             problem.initial = solve_operating_point(problem, self.dc)
         else:
-            problem.initial = self.initial_data.as_range_array(problem.mu.at_time(0.0))
+            problem.initial = self.initial_data.as_range_array(start)
+            self._check_operators(problem.initial, start, implicit=not is_explicit(self.time_stepper))
             if self.dc.settle:
                 problem.initial = settle(problem)
         return problem
@@ -307,7 +344,7 @@ class DAEModel(Model):
         # A model whose error was measured against a full one has no need to look for instability itself.
         rest = RestWatch(problem) if self.trained_ranges is None and RestWatch.applies_to(problem) else None
         with interruptible(), add_task(f'Simulating {self.name}', total=1.0) as task:
-            for steps in self.time_stepper.integrate(problem):
+            for steps in fastest_equivalent(self.time_stepper, problem).integrate(problem):
                 watch.check(steps.states, steps.times)
                 if rest is not None:
                     rest.observe(steps)
@@ -404,12 +441,35 @@ class DAEModel(Model):
             raise InputError(f'{self.name} has no time-stepper')
         return self.with_(time_stepper=self.time_stepper.with_(**changes))
 
-    def _compute(self, quantities: set[str], data: dict[str, Any], mu: Mu) -> None:
+    def _with_input(self, input: InputLike) -> DAEModel:
+        """The model with `input` as its default."""
+        if input is None:
+            return self
+        if isinstance(input, Mapping) and self.sources is not None:
+            return self.with_(sources=self.sources.replaced(input), default_input=None)
+        return self.with_(default_input=input)
+
+    def _get_cache_region_and_key(self, key_data: tuple[Any, Mu]) -> tuple[Any, str]:
+        quantity, mu = key_data
+        try:
+            return super()._get_cache_region_and_key((quantity, cache_key(mu) if isinstance(mu, Mu) else mu))
+        except CacheKeyGenerationError:
+            if isinstance(quantity, str):
+                raise
+            # pyMOR asserts that a quantity without a key has a plain name. A key that never recurs avoids that.
+            return super()._get_cache_region_and_key(uuid4().hex)
+
+    def _compute(self, quantities: set[Any], data: dict[str, Any], mu: Mu) -> None:
+        compute_derivatives(self, quantities, data, mu)
         if quantities & _TRANSIENT_QUANTITIES:
             data.update(self.record(mu, solution='solution' in quantities))
             quantities -= _TRANSIENT_QUANTITIES
         if self.error_estimator is None and quantities & {'solution_error_estimate', 'output_error_estimate'}:
-            raise InputError(f'{self.name} has no error indicator; reduce_model adds one if it finds a larger model')
+            raise InputError(
+                f'{self.name} has no error indicator: reduce_model adds one for outputs if it finds a larger model, '
+                "and a reductor one for states if its basis grows by extend_basis. pyMOR's reduction_error_analysis "
+                'does without if error_estimator=False'
+            )
         if 'output_error_estimate' in quantities and isinstance(self.error_estimator, HierarchicalIndicator):
             self._compute_required_quantities({'output'}, data, mu)
             data['output_error_estimate'] = self.error_estimator.output_differences(self, data['output'], mu)
@@ -435,6 +495,8 @@ class DAEModel(Model):
         return {**parsed, **parsed.time_dependent_values}
 
     def _input(self, mu: Mu, input: InputLike) -> Function | np.ndarray:
+        if input is None and self.default_input is not None:
+            return self.default_input
         if self.sources is not None and (input is None or isinstance(input, Mapping)):
             sources = self.sources.replaced(input or {})
             if varying := sorted(sources.symbols.intersection(mu.time_dependent_values)):
@@ -442,10 +504,25 @@ class DAEModel(Model):
             return sources.bind(bindings_of(mu))
         if input is None:
             raise InputError(f'{self.name} has {self.dim_input} inputs and no default for them: pass input=')
-        if callable(input) and not hasattr(input, 'shape_range'):
-            raise InputError('a function as input must be a pyMOR Function, such as GenericFunction(f, 1, (m,))')
-        parsed = Parameters(input=self.dim_input).parse(input)
-        return parsed.time_dependent_values.get('input') or parsed['input']
+        return parsed_input(input, self.dim_input)
+
+    def _is_default_input(self, mu: Mu, used: Function | np.ndarray) -> bool:
+        has_default = self.sources is not None or self.default_input is not None
+        return has_default and fingerprint(used) == fingerprint(self._input(mu, None))
+
+    def _check_quantities(self, quantities: Mapping[str, bool | Sequence[tuple[str, int]]]) -> None:
+        known = {'solution_d_mu', *(name for name in self.computable_quantities if isinstance(name, str))}
+        unknown = [name for name, wanted in quantities.items() if wanted and name not in known]
+        if unknown:
+            raise InputError(f'{self.name} cannot compute {abridged(unknown)}; it offers {", ".join(sorted(known))}')
+        entries = quantities.get('solution_d_mu')
+        for name, index in entries if isinstance(entries, Sequence) else ():
+            if (name, index) not in entries_of(self):
+                raise InputError(f'there is no entry {index} of a parameter {name!r} among {dict(self.parameters)}')
+
+    def _check_operators(self, state: VectorArray, mu: Mu, implicit: bool) -> None:
+        operators = {'operator': self.operator, 'mass': self.charge}
+        check_operators(state, mu, operators, {'right-hand side': self.rhs, 'input': self.input_operator}, implicit)
 
     def _check_shapes(self) -> None:
         source, range_ = self.operator.source, self.operator.range

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sps
 from pymor.algorithms.to_matrix import to_matrix
-from pymor.operators.block import BlockOperatorBase
-from pymor.operators.constructions import AdjointOperator, ConcatenationOperator, LincombOperator
+from pymor.operators.block import BlockColumnOperator, BlockOperator, BlockOperatorBase, BlockRowOperator
+from pymor.operators.constructions import AdjointOperator, ConcatenationOperator, LincombOperator, ZeroOperator
 from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.parameters.functionals import ParameterFunctional
 
-from pymor_mess.core.arrays import dense
+from pymor_mess.core.arrays import Matrix, dense
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, affine_terms
 from pymor_mess.operators.coefficients import (
@@ -33,6 +33,10 @@ from pymor_mess.operators.device import DeviceOperator
 Terms = Iterable[tuple[Coefficient, Any]]
 
 
+class NoMatrixError(InputError):
+    """An operator cannot be written as a NumPy or SciPy matrix."""
+
+
 @dataclass(frozen=True, eq=False)
 class AffineSum:
     """The sum of `coefficients[k] * terms[k]`, where no coefficient occurs twice and a constant one is 1.
@@ -44,17 +48,21 @@ class AffineSum:
     terms: tuple[Any, ...]
 
     @classmethod
-    def of(cls, operator: Operator) -> AffineSum:
-        """Take a pyMOR operator apart. Raises `InputError` if it is not affine or has no matrix."""
-        return cls.collect(_terms_of(operator))
+    def of(cls, operator: Operator, matrices: bool = True) -> AffineSum:
+        """Take a pyMOR operator apart, into `matrices` or else into operators without parameters.
+
+        Raises `InputError` if it is not affine, and `NoMatrixError` if a matrix is wanted that it does not have.
+        """
+        return cls.collect(_terms_of(operator, matrices))
 
     @classmethod
     def collect(cls, terms: Terms) -> AffineSum:
         """Sum the pairs (coefficient, matrix) that differ only by a number."""
         sums: dict[Coefficient, Any] = {}
         for coefficient, matrix in terms:
-            matrix = sps.csr_array(matrix) if sps.issparse(matrix) else np.asarray(matrix)
-            matrix = matrix.astype(np.result_type(matrix.dtype, float), copy=False)
+            if not isinstance(matrix, Operator):
+                matrix = sps.csr_array(matrix) if sps.issparse(matrix) else np.asarray(matrix)
+                matrix = matrix.astype(np.result_type(matrix.dtype, float), copy=False)
             for key, factor in _split(coefficient):
                 term = matrix if factor == 1 else factor * matrix
                 sums[key] = sums[key] + term if key in sums else term
@@ -62,7 +70,8 @@ class AffineSum:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.terms[0].shape
+        first = self.terms[0]
+        return (first.range.dim, first.source.dim) if isinstance(first, Operator) else first.shape
 
     def __iter__(self) -> Iterator[tuple[Coefficient, Any]]:
         return zip(self.coefficients, self.terms, strict=True)
@@ -88,10 +97,28 @@ class AffineSum:
 
     def operator(self, sizes: Mapping[str, int]) -> Operator:
         """The pyMOR operator, for parameters of these sizes."""
-        terms = [NumpyMatrixOperator(sps.csc_matrix(term) if sps.issparse(term) else term) for term in self.terms]
+        terms = [term if isinstance(term, Operator) else _matrix_operator(term) for term in self.terms]
         if self.coefficients == (1.0,):
             return terms[0]
         return LincombOperator(terms, [as_functional(c, sizes) for c in self.coefficients])
+
+
+def expanded(operator: Operator) -> Operator:
+    """The operator with its parameters moved to the coefficients of a sum, as far as it is affine in them."""
+    if not operator.parametric:
+        return operator
+    if isinstance(operator, LincombOperator):
+        return operator.with_(operators=[expanded(term) for term in operator.operators])
+    if not isinstance(operator, ConcatenationOperator | AdjointOperator | BlockOperatorBase):
+        return operator
+    try:
+        return AffineSum.of(operator, matrices=False).operator(operator.parameters)
+    except InputError:
+        return operator
+
+
+def _matrix_operator(matrix: Matrix) -> NumpyMatrixOperator:
+    return NumpyMatrixOperator(sps.csc_matrix(matrix) if sps.issparse(matrix) else matrix)
 
 
 def _split(coefficient: Coefficient) -> Iterable[tuple[Coefficient, Any]]:
@@ -102,24 +129,29 @@ def _split(coefficient: Coefficient) -> Iterable[tuple[Coefficient, Any]]:
     return [(1.0, coefficient)]
 
 
-def _terms_of(operator: Operator) -> Terms:
+def _terms_of(operator: Operator, matrices: bool) -> Terms:
     if not operator.linear:
         raise InputError(f'the operator {operator.name} is not linear')
+    if not matrices and not operator.parametric:
+        return [(1.0, operator)]
     sizes = operator.parameters
     match operator:
         case DeviceOperator():
-            return zip(operator.matrix.coefficients, operator.matrix.terms, strict=True)
+            terms = operator.matrix.terms if matrices else map(_matrix_operator, operator.matrix.terms)
+            return zip(operator.matrix.coefficients, terms, strict=True)
         case LincombOperator():
             pairs = zip(map(as_coefficient, operator.coefficients), operator.operators, strict=True)
-            return [_product((outer, 1), inner, sizes) for outer, part in pairs for inner in _terms_of(part)]
+            return [_product((outer, 1), inner, sizes) for outer, part in pairs for inner in _terms_of(part, matrices)]
         case ConcatenationOperator():
-            factors = [list(_terms_of(part)) for part in operator.operators]
+            factors = [list(_terms_of(part, matrices)) for part in operator.operators]
             return reduce(lambda left, right: [_product(a, b, sizes) for a in left for b in right], factors)
         case AdjointOperator() if operator.parametric and not (operator.source_product or operator.range_product):
-            terms = _terms_of(operator.operator)
-            return [(as_coefficient(as_functional(c, sizes).conjugate()), term.conj().T) for c, term in terms]
+            return [
+                (as_coefficient(as_functional(c, sizes).conjugate()), term.conj().T if matrices else term.H)
+                for c, term in _terms_of(operator.operator, matrices)
+            ]
         case BlockOperatorBase():
-            return _block_terms(operator)
+            return _block_terms(operator) if matrices else _embedded_terms(operator)
     if operator.parametric:
         raise InputError(
             f'the operator {operator.name} is not affine in {", ".join(sizes)}: write it as a LincombOperator of '
@@ -128,7 +160,7 @@ def _terms_of(operator: Operator) -> Terms:
     try:
         return [(1.0, to_matrix(operator))]
     except (NotImplementedError, AssertionError) as error:
-        raise InputError(f'the operator {operator.name} cannot be written as a NumPy or SciPy matrix') from error
+        raise NoMatrixError(f'the operator {operator.name} cannot be written as a NumPy or SciPy matrix') from error
 
 
 def _product(left: tuple[Any, Any], right: tuple[Any, Any], sizes: Mapping[str, int]) -> tuple[Coefficient, Any]:
@@ -149,4 +181,18 @@ def _block_terms(operator: Operator) -> Terms:
     for (i, j), block in np.ndenumerate(operator.blocks):
         rows = sps.eye_array(sum(heights), heights[i], k=-sum(heights[:i]))
         columns = sps.eye_array(widths[j], sum(widths), k=sum(widths[:j]))
-        yield from ((coefficient, rows @ sps.csr_array(term) @ columns) for coefficient, term in _terms_of(block))
+        yield from ((coefficient, rows @ sps.csr_array(term) @ columns) for coefficient, term in _terms_of(block, True))
+
+
+def _embedded_terms(operator: Operator) -> Terms:
+    """Each term of each block, alone among blocks of zeros."""
+    zeros = np.vectorize(lambda block: ZeroOperator(block.range, block.source))(operator.blocks)
+    if operator.blocked_range and operator.blocked_source:
+        kind = BlockOperator
+    else:
+        kind = BlockColumnOperator if operator.blocked_range else BlockRowOperator
+    for place, block in np.ndenumerate(operator.blocks):
+        for coefficient, term in () if isinstance(block, ZeroOperator) else _terms_of(block, False):
+            blocks = zeros.copy()
+            blocks[place] = term
+            yield coefficient, kind(blocks)

@@ -135,11 +135,11 @@ def _from_functional(functional: functionals.ParameterFunctional | complex) -> V
         case functionals.ConjugateParameterFunctional() if 's' not in functional.parameters:
             return _from_functional(functional.functional)
         case functionals.ExpressionParameterFunctional():
-            return _from_symbolic(functional.expression_obj)
+            return from_symbolic(functional.expression_obj)
     raise NotImplementedError
 
 
-def _from_symbolic(node: symbolic.Expression) -> Value:
+def from_symbolic(node: symbolic.Expression) -> Value:
     """Translate the syntax tree of an `ExpressionParameterFunctional`."""
     name = getattr(node, 'numpy_symbol', None) or ''
     name = _PYMOR_NAMES.get(name, name)
@@ -154,9 +154,18 @@ def _from_symbolic(node: symbolic.Expression) -> Value:
         case symbolic.Indexed() if isinstance(node.base, symbolic.Parameter):
             return symbol(entry_names(node.base.parameters)[node.index[0]])
         case symbolic.Neg():
-            return -_from_symbolic(node.operand)
+            return -from_symbolic(node.operand)
+        case symbolic.Sum() if _is_boolean(node):
+            return apply('or', from_symbolic(node.first), from_symbolic(node.second))
         case symbolic.BinaryOp() if known:
-            return apply(name, _from_symbolic(node.first), _from_symbolic(node.second))
+            return apply(name, from_symbolic(node.first), from_symbolic(node.second))
         case symbolic.UnaryFunctionCall() if known and not isinstance(node, symbolic.UnaryReductionCall):
-            return apply(name, _from_symbolic(node.arg))
+            return apply(name, from_symbolic(node.arg))
     raise NotImplementedError
+
+
+def _is_boolean(node: symbolic.Expression) -> bool:
+    """Whether NumPy gives truth values for it, of which a sum is true at most."""
+    if isinstance(node, symbolic.Sum | symbolic.Prod):
+        return _is_boolean(node.first) and _is_boolean(node.second)
+    return getattr(node, 'numpy_symbol', None) in ('<', '<=', '>', '>=')

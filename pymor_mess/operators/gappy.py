@@ -14,9 +14,11 @@ from pymor.solvers.interface import Solver
 from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
+from pymor_mess.algorithms.distances import inner
 from pymor_mess.algorithms.gappy import gappy_matrix, select_samples
 from pymor_mess.core.errors import InputError
-from pymor_mess.operators.restriction import matrix_of, restrict
+from pymor_mess.operators.projections import FullProjection, on_entries
+from pymor_mess.operators.restriction import matrix_of, restriction_if_any
 
 
 class SampledOperator(Operator):
@@ -103,17 +105,27 @@ class GappyOperator(Operator):
         self.range = operator.range
         self.linear = operator.linear
         self._fit = gappy_matrix(basis, self.dofs)
-        self._restricted, self._needed = restrict(operator, self.dofs)
+        self._restriction = restriction_if_any(operator, self.dofs)
 
     def apply(self, U: VectorArray, mu: Mu | None = None) -> VectorArray:
-        return self.basis.lincomb(self._fit @ self._restricted.apply(self._sample(U), mu=mu).to_numpy())
+        if self._restriction is None:
+            return self.basis.lincomb(self._fit @ self.operator.apply(U, mu=mu).dofs(self.dofs))
+        restricted, needed = self._restriction
+        values = restricted.apply(restricted.source.make_array(U.dofs(needed)), mu=mu)
+        return self.basis.lincomb(self._fit @ values.to_numpy())
 
     def jacobian(self, U: VectorArray, mu: Mu | None = None) -> Operator:
-        local = self._restricted.jacobian(self._sample(U), mu=mu)
-        coefficients = NumpyMatrixOperator(self._fit @ matrix_of(local, np.eye(len(self._needed)), mu))
-        return VectorArrayOperator(self.basis) @ coefficients @ ComponentProjectionOperator(self._needed, self.source)
+        if self._restriction is None:
+            fit = self._fit
+            sampled = ComponentProjectionOperator(self.dofs, self.range) @ self.operator.jacobian(U, mu=mu)
+        else:
+            restricted, needed = self._restriction
+            local = restricted.jacobian(restricted.source.make_array(U.dofs(needed)), mu=mu)
+            fit = self._fit @ matrix_of(local, np.eye(len(needed)), mu)
+            sampled = ComponentProjectionOperator(needed, self.source)
+        return VectorArrayOperator(self.basis) @ NumpyMatrixOperator(fit) @ sampled
 
-    def projected(self, range_basis: VectorArray, source_basis: VectorArray) -> SampledOperator:
+    def projected(self, range_basis: VectorArray, source_basis: VectorArray) -> Operator:
         """The operator a -> W' self(V a), as pyMOR's `project` gives it.
 
         Parameters
@@ -125,15 +137,16 @@ class GappyOperator(Operator):
         -------
         An operator between NumPy spaces, whose cost does not depend on the full size.
         """
-        left = range_basis.inner(self.basis) @ self._fit
-        return SampledOperator(self._restricted, left, source_basis.dofs(self._needed))
-
-    def _sample(self, U: VectorArray) -> VectorArray:
-        return self._restricted.source.make_array(U.dofs(self._needed))
+        left = inner(range_basis, self.basis) @ self._fit
+        if self._restriction is None:
+            fitted = on_entries(left, self.dofs, self.range.dim)
+            return FullProjection(self.operator, fitted, source_basis, self.source.zeros())
+        restricted, needed = self._restriction
+        return SampledOperator(restricted, left, source_basis.dofs(needed))
 
 
 @match_class(GappyOperator)
-def _project_gappy(self: ProjectRules, op: GappyOperator) -> SampledOperator:
+def _project_gappy(self: ProjectRules, op: GappyOperator) -> Operator:
     if self.range_basis is None or self.source_basis is None:
         raise RuleNotMatchingError('a gappy operator needs both bases')
     return op.projected(self.range_basis, self.source_basis)

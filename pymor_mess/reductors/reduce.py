@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import AccuracyWarning, InputError
-from pymor_mess.models.conversion import is_transient
+from pymor_mess.models.conversion import as_dae_model, check_not_stationary, is_transient
 from pymor_mess.reductors.registry import AUTO, Method, all_methods, find_method, load
 from pymor_mess.reductors.report import ReductionReport
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pymor.models.interface import Model
     from pymor.parallel.interface import WorkerPool
 
+    from pymor_mess.models.input_functions import InputLike
     from pymor_mess.reductors.training.parameter_box import ParameterRanges, ParameterValues
 
 
@@ -29,6 +30,7 @@ def reduce_model(
     band: tuple[float, float] | None = None,
     pool: WorkerPool | None = None,
     timing_tol: float | None = None,
+    input: InputLike = None,
 ) -> tuple[Model, ReductionReport]:
     """Reduce a model until its error against the full model is within `tol`, or report that it is not.
 
@@ -55,6 +57,10 @@ def reduce_model(
         A pyMOR `WorkerPool` for the full simulations.
     timing_tol
         The time in seconds by which edges and oscillations may shift without counting as an error.
+    input
+        The input to train and measure with, which becomes the reduced model's default: waveforms by the names of the
+        sources that they replace, or u(t) in any form that pyMOR takes. With it, an `LTIModel` that has an end time is
+        reduced from its transient.
 
     Returns
     -------
@@ -72,7 +78,8 @@ def reduce_model(
     """
     tol = check_positive('tol', tol)
     shift = 0.0 if timing_tol is None or timing_tol == 0 else check_positive('timing_tol', timing_tol)
-    in_time = is_transient(fom) and band is None
+    check_not_stationary(fom)
+    in_time = (is_transient(fom) or input is not None) and band is None
     chosen, reason = _claimed(fom, in_time) if method == AUTO else (find_method(method), '')
     if chosen is not None and band is not None and not chosen.takes_band:
         raise InputError(f'a band is for the method {_names_of_band_methods()}, not {chosen.name}')
@@ -82,14 +89,15 @@ def reduce_model(
 
         trainers = [entry.competitor for entry in all_methods()] if chosen is None else [chosen.trainer]
         classes = [load(trainer) for trainer in trainers if trainer is not None]
-        rom, report = reduce_transient(fom, classes, chosen is None, tol, shift, mu, parameter_ranges, pool)
+        rom, report = reduce_transient(fom, classes, chosen is None, tol, shift, mu, parameter_ranges, pool, input)
     elif chosen.frequency_domain is None:
         raise InputError(
             f'{chosen.name} needs a transient to learn from, and {fom.name} has none: '
-            f'add .tran, or use {_names_of_band_methods()}'
+            f'add .tran, give an LTIModel an end time and pass input=, or use {_names_of_band_methods()}'
         )
-    elif shift:
-        raise InputError(f'timing_tol is for transients, and {chosen.name} reduces the transfer function here')
+    elif shift or input is not None:
+        argument = 'timing_tol' if shift else 'input'
+        raise InputError(f'{argument} is for transients, and {chosen.name} reduces the transfer function here')
     else:
         driver = load(chosen.frequency_domain)
         rom, report = driver(fom, tol, mu=mu, parameter_ranges=parameter_ranges, band=band, pool=pool)
@@ -107,6 +115,8 @@ def _claimed(fom: Model, in_time: bool) -> tuple[Method | None, str]:
     is_nonlinear = hasattr(fom, 'operator') and not getattr(fom, 'linear', True)
     if is_nonlinear and not in_time:
         raise InputError(f'{fom.name} is nonlinear, so it can only be reduced from a transient (.tran), with no band')
+    if in_time and not hasattr(fom, 'operator'):
+        fom = as_dae_model(fom)
     for method in all_methods():
         reason = method.claims and method.claims(fom, in_time)
         if reason:

@@ -1,11 +1,16 @@
 """The report of a reduction."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+import pickle
+from collections.abc import Callable, Sequence
+from dataclasses import InitVar, asdict, dataclass, field
 from typing import Any
 
 import numpy as np
+from pymor.vectorarrays.interface import VectorArray
+from pymor.vectorarrays.numpy import NumpyVectorSpace
+
+from pymor_mess.core.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class ReductionReport:
         Figures that only this method has.
     timing_tolerance, unshifted_error
         The shift in time, in seconds, that `error` allows, and the error without any shift; `None` if none is allowed.
+    reconstruction
+        The function behind `reconstruct`, if the method has a basis. It is no part of the report's data.
     """
 
     method: str
@@ -53,6 +60,43 @@ class ReductionReport:
     details: dict[str, Any] = field(default_factory=dict)
     timing_tolerance: float | None = None
     unshifted_error: float | None = None
+    reconstruction: InitVar[Callable[[VectorArray], VectorArray] | None] = None
+
+    def __post_init__(self, reconstruction: Callable[[VectorArray], VectorArray] | None) -> None:
+        object.__setattr__(self, 'reconstruction', reconstruction)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A basis that cannot travel, such as a distributed one, stays behind."""
+        try:
+            pickle.dumps(vars(self).get('reconstruction'))
+        except Exception:  # each backend refuses in a way of its own
+            return vars(self) | {'reconstruction': None}
+        return vars(self)
+
+    def reconstruct(self, U: VectorArray) -> VectorArray:
+        """Return the full model's states for states of the reduced one.
+
+        Parameters
+        ----------
+        U
+            Reduced states, such as from `rom.solve(mu)`.
+
+        Returns
+        -------
+        As many states in the full model's solution space.
+
+        Raises
+        ------
+        InputError
+            If `U` does not hold states of the reduced model, or the method has no basis.
+        """
+        reconstruction = vars(self).get('reconstruction')
+        if reconstruction is None:
+            raise InputError(f'this report of {self.method} holds no basis, so use the outputs of the reduced model')
+        if not isinstance(U, VectorArray) or U not in NumpyVectorSpace(self.rom_order):
+            found = getattr(U, 'space', type(U).__name__)
+            raise InputError(f'expected a VectorArray of reduced states, of dimension {self.rom_order}, got {found}')
+        return reconstruction(U)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the attributes as JSON data. A number that is not finite becomes `None`."""

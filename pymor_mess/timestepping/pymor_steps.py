@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from pymor.models.interface import Model
 from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.parameters.base import Mu
@@ -48,7 +49,7 @@ class LinearlyImplicitTimeStepper(DAETimeStepper):
                 mu = problem.mu.at_time(t - self.theta * h)
                 if solve is None or (self.theta and (problem.operator.parametric or problem.charge.parametric)):
                     solve = self._solver(problem, x, h, mu)
-                x = x + solve(_forcing(problem, mu) - problem.operator.apply(x, mu=mu)) * h
+                x = x + solve(forcing_at(problem, mu) - problem.operator.apply(x, mu=mu)) * h
                 states.append(x)
             if not np.isfinite(x.norm()).all():
                 raise ConvergenceError(f'the state is not finite at t = {block[-1]:.6g}: use more steps')
@@ -100,7 +101,15 @@ class NearestStepTimeStepper(DAETimeStepper):
             seen += len(steps.times)
 
 
-def _forcing(problem: Problem, mu: Mu) -> VectorArray:
+def is_explicit(stepper: DAETimeStepper | None) -> bool:
+    """Whether the steps need no Jacobian of the operator."""
+    if isinstance(stepper, NearestStepTimeStepper):
+        return is_explicit(stepper.stepper)
+    return isinstance(stepper, LinearlyImplicitTimeStepper) and not stepper.theta
+
+
+def forcing_at(problem: Problem | Model, mu: Mu) -> VectorArray:
+    """B u + F of a problem or a `DAEModel`, at the time of `mu`."""
     forcing = problem.operator.range.zeros() if problem.rhs is None else problem.rhs.as_range_array(mu)
     inputs = problem.input_operator
     return forcing if inputs is None else forcing + inputs.apply(inputs.source.from_numpy(mu['input']), mu=mu)

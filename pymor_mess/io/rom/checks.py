@@ -26,6 +26,7 @@ from pymor_mess.models.indicator import HierarchicalIndicator
 from pymor_mess.models.operating_point import DCSettings
 from pymor_mess.operators.banks import Bank, DeviceLaw, Devices
 from pymor_mess.operators.device import DeviceOperator
+from pymor_mess.operators.formula_function import FormulaFunction
 from pymor_mess.solvers.newton import Newton
 from pymor_mess.solvers.scales import Quantity, Unknowns
 from pymor_mess.timestepping.bdf import BDFTimeStepper
@@ -112,6 +113,11 @@ def _waveform(waveform: Waveform) -> None:
 def _sources(sources: Sources) -> None:
     check_tuple('waveforms', sources.waveforms, Waveform)
     check_tuple('names of sources', sources.names, str, len(sources.waveforms))
+
+
+@check_loaded.register
+def _formula_function(function: FormulaFunction) -> None:
+    check_tuple('entries of an input', function.entries, Real | Expression)
 
 
 @check_loaded.register

@@ -13,7 +13,8 @@ from pymor_mess.core.affine import Affine
 from pymor_mess.core.arrays import dense
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.operators.device import DeviceOperator
-from pymor_mess.reductors.projection.operator_projector import OperatorProjector, Trial
+from pymor_mess.reductors.projection.operator_projector import OperatorProjector
+from pymor_mess.reductors.projection.trial_spaces import Trial
 from pymor_mess.solvers.scales import Unknowns
 
 

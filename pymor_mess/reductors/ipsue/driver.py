@@ -2,10 +2,12 @@
 
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 from pymor.models.interface import Model
 from pymor.parallel.interface import WorkerPool
+from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
@@ -71,7 +73,12 @@ def reduce_by_ipsue(
         validation_points=[dict(zip(names, point, strict=True)) for point in points.tolist()],
         notes=notes,
         details={'band': rom.band, 'peak': greedy.peak, 'estimates': [step.estimate for step in rom.history]},
+        reconstruction=partial(_combination, reductor.V),
     )
+
+
+def _combination(basis: VectorArray, U: VectorArray) -> VectorArray:
+    return basis.lincomb(U.to_numpy())
 
 
 def _default_band(problem: ParametricSystem) -> tuple[tuple[float, float], str]:

@@ -9,7 +9,8 @@ from pymor_mess.core.arrays import Matrix, dense
 from pymor_mess.core.expressions import bindings_of
 from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.reductors.projection.device_sampling import DeviceSample, DeviceSampler
-from pymor_mess.reductors.projection.operator_projector import OperatorProjector, Trial
+from pymor_mess.reductors.projection.operator_projector import OperatorProjector
+from pymor_mess.reductors.projection.trial_spaces import AnyTrial
 
 
 class DeviceProjector(OperatorProjector):
@@ -18,7 +19,17 @@ class DeviceProjector(OperatorProjector):
     def sample(self, modes: int, samples: int) -> DeviceSample:
         return self._sampler.sample(modes, samples)
 
-    def residual_span(self, trial: Trial, sample: DeviceSample) -> list[np.ndarray]:
+    def has_parametric_terms(self) -> bool:
+        return bool(self.model.operator.devices.symbols)
+
+    def is_affine(self) -> bool:
+        return not len(self.model.operator.devices)
+
+    @cached_property
+    def residual_weights(self) -> np.ndarray:
+        return self.row_weights
+
+    def residual_vectors(self, trial: AnyTrial, sample: DeviceSample) -> list[np.ndarray]:
         charge, current, inputs = self.model.charge, self.model.operator, self.model.input_operator
         columns = [term @ trial.basis for op in (charge, current) for term in op.matrix.terms]
         columns += [term @ trial.origin[:, None] for term in current.matrix.terms]
@@ -28,7 +39,7 @@ class DeviceProjector(OperatorProjector):
         return [*columns, current.scatter @ sample.constant[:, None]]
 
     def equations(
-        self, trial: Trial, left: Matrix, sample: DeviceSample | None
+        self, trial: AnyTrial, left: Matrix, sample: DeviceSample | None
     ) -> tuple[DeviceOperator, DeviceOperator]:
         operators = self.model.charge, self.model.operator
         sample = sample or self._exact_sample(left)
@@ -55,4 +66,5 @@ class DeviceProjector(OperatorProjector):
             self.row_weights @ abs(op.scatter) if op.uses_devices else np.zeros(len(values[0]))
             for op in (charge, current)
         ]
-        return DeviceSampler(current.devices, np.hstack(values), self.alpha * effects[0] + effects[1], effects[0] > 0)
+        weights = self.alpha * effects[0] + effects[1]
+        return DeviceSampler(current.devices, np.hstack(values), weights, effects[0] > 0, self.gappy_basis)

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sps
+from pymor.vectorarrays.interface import VectorArray
+from pymor.vectorarrays.numpy import NumpyVectorSpace
 
-from pymor_mess.algorithms.basis import LeadingModes
+from pymor_mess.algorithms.basis import LeadingVectors
 from pymor_mess.algorithms.gappy import gappy_matrix, select_samples
+from pymor_mess.algorithms.gappy_bases import MESSVectors
 from pymor_mess.core.arrays import Matrix
 from pymor_mess.core.errors import InputError
 from pymor_mess.operators.banks import Devices
@@ -53,17 +56,26 @@ class DeviceSampler:
         How much an error in each entry of f matters.
     is_charge
         Which entries of f are charges.
+    basis_of
+        Makes a basis of snapshots.
     """
 
-    def __init__(self, devices: Devices, values: np.ndarray, weights: np.ndarray, is_charge: np.ndarray) -> None:
+    def __init__(
+        self,
+        devices: Devices,
+        values: np.ndarray,
+        weights: np.ndarray,
+        is_charge: np.ndarray,
+        basis_of: type[LeadingVectors] | type[MESSVectors] = LeadingVectors,
+    ) -> None:
         self._devices, self._reference, self._weights = devices, values[:, 0], weights
-        self._banks: list[list[tuple[np.ndarray, LeadingModes]]] = []
+        self._banks: list[list[tuple[np.ndarray, LeadingVectors | MESSVectors]]] = []
         start = 0
         for bank in devices.banks:
             entries = start + np.arange(len(bank) * bank.outputs)
             start += len(entries)
             groups = (entries[(is_charge[entries] == kind) & (weights[entries] > 0)] for kind in (False, True))
-            self._banks.append([(rows, LeadingModes(self._weighted(values, rows))) for rows in groups if len(rows)])
+            self._banks.append([(rows, basis_of(self._weighted(values, rows))) for rows in groups if len(rows)])
         self._largest = max((basis.values[:1].sum() for bank in self._banks for _, basis in bank), default=0.0)
 
     def sample(self, modes: int, samples: int) -> DeviceSample:
@@ -77,7 +89,7 @@ class DeviceSampler:
                 if len(bank) <= samples:
                     kept.append(owners[rows])
                     continue
-                U = basis.first(modes)
+                U = basis.first(modes).to_numpy()
                 U = U[:, : np.count_nonzero(basis.values > _NEGLIGIBLE * self._largest)]
                 kept.append(owners[rows[select_samples(U, min(samples * U.shape[1] // modes, len(rows)))]])
                 fitted.append((rows, U))
@@ -95,5 +107,5 @@ class DeviceSampler:
         fit = np.vstack([*fits, np.eye(len(entries))[exact]])
         return DeviceSample(devices, all_modes, fit, self._reference - all_modes @ (fit @ self._reference[entries]))
 
-    def _weighted(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return (values[rows] - self._reference[rows, None]) * self._weights[rows, None]
+    def _weighted(self, values: np.ndarray, rows: np.ndarray) -> VectorArray:
+        return NumpyVectorSpace.from_numpy((values[rows] - self._reference[rows, None]) * self._weights[rows, None])

@@ -5,36 +5,40 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sps
 from pymor.models.interface import Model
+from pymor.operators.interface import Operator
 from pymor.parameters.base import Mu
 from pymor.vectorarrays.interface import VectorArray
+from pymor.vectorarrays.numpy import NumpyVectorSpace
 
-from pymor_mess.algorithms.basis import LeadingModes, orthonormal_extension
+from pymor_mess.algorithms.basis import orthonormal_extension, orthonormal_span
 from pymor_mess.algorithms.gappy import gappy_matrix, select_samples
-from pymor_mess.core.arrays import as_columns
+from pymor_mess.core.arrays import as_columns, dense
 from pymor_mess.core.checks import check_choice
 from pymor_mess.core.errors import InputError
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.operators.bound_banks import EXACT
-from pymor_mess.reductors.projection.operator_projector import Trial
-from pymor_mess.reductors.projection.reductor import ProjectionReductor
-from pymor_mess.reductors.training.runs import TrainingSet, is_rate
+from pymor_mess.operators.projections import Left, on_entries, row_count
+from pymor_mess.reductors.projection.growing import GrowingReductor
+from pymor_mess.reductors.projection.trial_spaces import AnyTrial
+from pymor_mess.reductors.training.runs import TrainingRun, TrainingSet, is_rate
 from pymor_mess.timestepping.inputs import input_of
 
 _RESIDUAL_SNAPSHOTS_PER_RUN = 300
 _RATE_WEIGHT = 1e4  # the equations that define rates are constraints, and no part of the fit
 
 
-class GNATReductor(ProjectionReductor):
+class GNATReductor(GrowingReductor):
     """Minimises each time step's residual over x0 + span(RB); x0 is the first training run's initial state.
 
-    The rows of the residual are divided by their largest entry in the step's Jacobian.
+    The rows of the residual are divided by their largest entry in the step's Jacobian: always in a circuit, and in
+    another model on NumPy if they differ by more than a factor of 1e4.
 
     Parameters
     ----------
     fom
-        A `DAEModel` or an `InstationaryModel`.
+        A `DAEModel`, an `InstationaryModel` or an `LTIModel` with an end time, on any backend.
     RB
-        Any basis, such as from `mess` or pyMOR's `pod`.
+        Any basis, such as from `mess` or pyMOR's `pod`. The default is empty, for `extend_basis` to fill.
     training_set
         Parameter values at which `fom` is simulated for snapshots. The default is the nominal value.
     form
@@ -44,6 +48,11 @@ class GNATReductor(ProjectionReductor):
     modes, samples
         The size of the fitted basis, and the number of entries evaluated. The defaults are twice the size of `RB` (four
         times for residuals), and twice the modes.
+    product
+        An inner product, as an operator: `extend_basis` is orthonormal in it, and a parametric initial state is
+        projected in it. With one, reduced models have an error indicator in its dual norm.
+    gappy_basis
+        How the fitted basis comes from its snapshots: `'pod'`, or `'mess'` for the ball means that MESS keeps.
 
     Raises
     ------
@@ -54,36 +63,70 @@ class GNATReductor(ProjectionReductor):
     def __init__(
         self,
         fom: Model,
-        RB: VectorArray,
+        RB: VectorArray | None = None,
         training_set: TrainingSet | None = None,
         *,
         form: str = 'devices',
         modes: int | None = None,
         samples: int | None = None,
+        product: Operator | None = None,
+        gappy_basis: str = 'pod',
     ) -> None:
-        super().__init__(fom, RB, training_set, modes, samples)
+        super().__init__(fom, RB, training_set, modes, samples, product, gappy_basis)
         check_choice('form', form, ('devices', 'residuals', 'unsampled'))
         self.form = form
 
-    def _reduce(self, trial: Trial, modes: int, samples: int) -> DAEModel:
+    def _reduce(self, trial: AnyTrial, modes: int, samples: int) -> DAEModel:
         trial = self._with_rate_vectors(trial)
-        weights = self._projector.row_weights * np.where(is_rate(self._model), _RATE_WEIGHT, 1.0)
         if self.form == 'devices':
             sample = self._projector.sample(modes, samples)
-            span = weights[:, None] * np.hstack(self._projector.residual_span(trial, sample))
-            return self._assemble(trial, _padded(orthonormal_extension(None, span, 1e-12).T * weights, trial), sample)
-        unsampled = self._assemble(trial, sps.diags_array(weights, format='csr'), None)
+            vectors = self._projector.residual_vectors(trial, sample)
+            left = self._all_rows() if vectors is None else _padded(self._compression(vectors), trial)
+            return self._assemble(trial, left, sample)
+        unsampled = self._assemble(trial, self._all_rows(), None)
         if self.form == 'unsampled':
             return unsampled
         if self.modes is None and self.samples is None:
             modes, samples = 2 * modes, 2 * samples
         if modes < len(trial.RB):
             raise InputError(f'{modes} residual modes are too few to determine {len(trial.RB)} unknowns')
-        terms = np.column_stack([term for run in self._runs for term in _residual_terms(unsampled, run.mu)])
-        U = LeadingModes(terms[:, terms.any(axis=0)] / np.linalg.norm(terms, axis=0)[terms.any(axis=0)]).first(modes)
+        return self._assemble(trial, _padded(self._gappy_fit(unsampled, modes, samples), trial), None)
+
+    def _weights(self) -> np.ndarray:
+        weights = self._projector.residual_weights
+        if weights is None:
+            return np.ones(self._model.operator.range.dim)
+        return weights * np.where(is_rate(self._model), _RATE_WEIGHT, 1.0)
+
+    def _all_rows(self) -> sps.csr_array:
+        return sps.diags_array(self._weights(), format='csr')
+
+    def _compression(self, vectors: list[VectorArray | np.ndarray]) -> Left:
+        """Few equations that keep the weighted norm of every residual in the span of `vectors`."""
+        space = self._model.operator.range
+        if isinstance(space, NumpyVectorSpace):
+            weights = self._weights()
+            span = weights[:, None] * np.hstack(list(map(as_columns, vectors)))
+            return orthonormal_extension(None, span, 1e-12).T * weights
+        joined = space.empty(reserve=sum(map(len, vectors)))
+        for part in vectors:
+            joined.append(part)
+        return orthonormal_span(joined)
+
+    def _gappy_fit(self, unsampled: DAEModel, modes: int, samples: int) -> Left:
+        """The map from a sample of the residual to its coefficients in a basis from the `unsampled` model's runs."""
+        known = [] if self._first_mu is None else self.training_set
+        mus = [entry.mu if isinstance(entry, TrainingRun) else self._model.complete(entry) for entry in known]
+        mus += [run.mu for run in self._extensions if run.mu is not None and run.mu is not self._first_mu]
+        if not mus:
+            raise InputError("form='residuals' runs the model in training, and so needs a training_set")
+        terms = np.column_stack([term for mu in mus for term in _residual_terms(unsampled, mu)])
+        terms = terms[:, terms.any(axis=0)]
+        snapshots = NumpyVectorSpace.from_numpy(terms / np.linalg.norm(terms, axis=0))
+        U = self._projector.gappy_basis(snapshots).first(modes).to_numpy()
         rows = select_samples(U, min(samples, len(U)))
-        left = sps.csr_array(gappy_matrix(U, rows)) @ sps.diags_array(weights, format='csr')[rows]
-        return self._assemble(trial, _padded(left.toarray(), trial), None)
+        left = on_entries(gappy_matrix(U, rows) * self._weights()[rows], rows, len(U))
+        return left.toarray() if isinstance(self._model.operator.range, NumpyVectorSpace) else left
 
 
 def _residual_terms(model: DAEModel, mu: Mu) -> Iterator[np.ndarray]:
@@ -98,8 +141,12 @@ def _residual_terms(model: DAEModel, mu: Mu) -> Iterator[np.ndarray]:
         yield problem.equations.residual(as_columns(states[i])[:, 0].copy(), times[i], 0.0, forcing, EXACT)[0]
 
 
-def _padded(left: np.ndarray, trial: Trial) -> np.ndarray:
+def _padded(left: Left, trial: AnyTrial) -> Left:
     """Add test directions if training showed fewer than there are unknowns, as when nothing moves."""
-    if len(left) >= len(trial.RB):
+    if row_count(left) >= len(trial.RB):
         return left
+    if isinstance(left, VectorArray):
+        left.append(trial.RB)
+        return left
+    left = dense(left)
     return np.vstack([left, trial.basis.T * (abs(left).max(initial=0) or 1.0)])

@@ -10,7 +10,7 @@ import numpy as np
 
 from pymor_mess.algorithms.basis import left_singular_vectors
 from pymor_mess.models.dae import DAEModel
-from pymor_mess.reductors.projection.operator_projector import Trial
+from pymor_mess.reductors.projection.trial_spaces import Trial
 from pymor_mess.reductors.training.runs import is_rate
 
 _RANK_CUT = 1e-10

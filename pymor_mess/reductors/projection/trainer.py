@@ -5,10 +5,12 @@ from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from pymor.parameters.base import Mu
+from pymor.vectorarrays.interface import VectorArray
+from pymor.vectorarrays.numpy import NumpyVectorSpace
 
-from pymor_mess.algorithms.basis import LeadingModes
+from pymor_mess.algorithms.basis import LeadingModes, LeadingVectors
 from pymor_mess.algorithms.output_error import output_swings
-from pymor_mess.core.arrays import as_columns
 from pymor_mess.core.expressions import bindings_of
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.operators.device import DeviceOperator
@@ -16,6 +18,7 @@ from pymor_mess.reductors.limits import search_limits
 from pymor_mess.reductors.projection.galerkin import GalerkinReductor
 from pymor_mess.reductors.projection.gnat import GNATReductor
 from pymor_mess.reductors.projection.reductor import ProjectionReductor
+from pymor_mess.reductors.projection.vector_snapshots import VectorRun, vector_run, vectors_of
 from pymor_mess.reductors.training.candidate import Candidate, unreduced
 from pymor_mess.reductors.training.runs import TrainingRun, is_rate, state_scales
 from pymor_mess.reductors.training.trainer import Trainer
@@ -52,8 +55,13 @@ class ProjectionTrainer(Trainer):
     loosens_steps = True
     variants: ClassVar[tuple[Variant, ...]] = (_GALERKIN, _SPLIT_GALERKIN, _GNAT._replace(joins_at=3))
 
+    def simulate(self, mu: Mu) -> TrainingRun:
+        return (
+            super().simulate(mu) if isinstance(self.fom.solution_space, NumpyVectorSpace) else vector_run(self.fom, mu)
+        )
+
     def candidates(self, runs: Sequence[TrainingRun]) -> Iterator[Candidate]:
-        snapshots = SnapshotModes(self.fom, runs)
+        snapshots = (VectorModes if isinstance(runs[0], VectorRun) else SnapshotModes)(self.fom, runs)
         has_inductors = CURRENT in physical_unknowns(self.fom).quantities
         variants = [variant for variant in self.variants if has_inductors or not variant.splits_currents]
 
@@ -89,6 +97,11 @@ class SnapshotModes:
     def __init__(self, fom: DAEModel, runs: Sequence[TrainingRun]) -> None:
         self._fom = fom
         self._runs = runs
+        self._most = search_limits().basis_size
+        self._last_reductor: ProjectionReductor | None = None
+        self._analyse(fom, runs)
+
+    def _analyse(self, fom: DAEModel, runs: Sequence[TrainingRun]) -> None:
         self._scales = state_scales(fom, runs)[:, None]
         self._snapshots = np.empty((fom.order, sum(run.states.shape[1] for run in runs)), order='F')
         np.concatenate([run.states for run in runs], axis=1, out=self._snapshots)
@@ -96,8 +109,6 @@ class SnapshotModes:
         self._snapshots /= self._scales
         self._snapshots[is_rate(fom)] = 0  # the reductors give the rates their own vectors
         self._modes = LeadingModes(self._snapshots)
-        self._most = search_limits().basis_size
-        self._last_reductor: ProjectionReductor | None = None
 
     def basis_sizes(self, tol: float) -> Iterator[int]:
         """Growing sizes, from the least that could meet `tol` up to the rank of the snapshots."""
@@ -111,17 +122,16 @@ class SnapshotModes:
 
     def candidate(self, variant: Variant, size: int, oversampling: int) -> Candidate:
         """The model on `size` modes, with `oversampling` times as many for the nonlinear terms."""
-        vectors = self._split_modes(min(size, self._most // 2)) if variant.splits_currents else self._modes.first(size)
-        RB = self._fom.solution_space.from_numpy(vectors * self._scales)
+        RB = self._basis(variant, size)
         reductor = variant.reductor(self._fom, RB, self._runs, modes=oversampling * max(size, 4))
         self._last_reductor = reductor._sharing_training_data(self._last_reductor)
         rom = reductor.reduce()
-
-        def reconstruct(states: np.ndarray) -> np.ndarray:
-            return as_columns(reductor.reconstruct(rom.solution_space.from_numpy(states)))
-
         enlarged = partial(self.candidate, variant, max(int(_ENLARGEMENT * size), size + 4), oversampling)
-        return Candidate(rom, reconstruct, {'method': variant.method}, enlarged)
+        return Candidate(rom, reductor._affine_map(rom.order), {'method': variant.method}, enlarged)
+
+    def _basis(self, variant: Variant, size: int) -> VectorArray:
+        vectors = self._split_modes(min(size, self._most // 2)) if variant.splits_currents else self._modes.first(size)
+        return self._fom.solution_space.from_numpy(vectors * self._scales)
 
     def _available(self, size: int) -> int:
         return self._modes.first(min(size, self._most)).shape[1]
@@ -137,8 +147,7 @@ class SnapshotModes:
         functional = self._fom.output_functional
         has_linear_outputs = isinstance(functional, DeviceOperator) and not functional.uses_devices
         if not (self._fom.dim_output and has_linear_outputs):
-            values = self._modes.values
-            return max(int(np.count_nonzero(values > 10 * tol * values[:1].sum())), 1)
+            return _least_size_for_states(self._modes.values, tol)
 
         matrix, read = self._relative_output_matrix()
         remainders = matrix @ self._snapshots[read]
@@ -160,3 +169,27 @@ class SnapshotModes:
         matrix = terms.at(bindings_of(fom.complete(self._runs[0].mu))) * self._scales.T * (1 / swings[:, None])
         read = np.flatnonzero(abs(matrix).sum(axis=0))
         return (matrix.tocsc() if terms.sparse else matrix)[:, read], read
+
+
+class VectorModes(SnapshotModes):
+    """The same for another backend than NumPy. Its unknowns are not scaled."""
+
+    def _analyse(self, fom: DAEModel, runs: Sequence[TrainingRun]) -> None:
+        space = fom.solution_space
+        snapshots = space.empty(reserve=sum(len(run.state_times) for run in runs))
+        for run in runs:
+            snapshots.append(vectors_of(run, space) - vectors_of(runs[0], space)[0])
+        self._vectors = LeadingVectors(snapshots)
+
+    def _basis(self, variant: Variant, size: int) -> VectorArray:
+        return self._vectors.first(size)
+
+    def _available(self, size: int) -> int:
+        return len(self._vectors.first(min(size, self._most)))
+
+    def _least_size(self, tol: float) -> int:
+        return _least_size_for_states(self._vectors.values, tol)
+
+
+def _least_size_for_states(singular_values: np.ndarray, tol: float) -> int:
+    return max(int(np.count_nonzero(singular_values > 10 * tol * singular_values[:1].sum())), 1)

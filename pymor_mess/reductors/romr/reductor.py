@@ -19,8 +19,8 @@ from pymor_mess.core.errors import InputError
 from pymor_mess.models.conversion import as_dae_model
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.partitioning import TrialRun
-from pymor_mess.reductors.projection.operator_projector import Trial
 from pymor_mess.reductors.projection.reductor import SNAPSHOT_TOL, ProjectionReductor, check_finite_basis
+from pymor_mess.reductors.projection.trial_spaces import Trial
 from pymor_mess.reductors.romr.space import SlowSpace, with_fast_banks
 from pymor_mess.reductors.training.runs import TrainingRun, TrainingSet, runs_of
 from pymor_mess.reductors.training.snapshots import training_run

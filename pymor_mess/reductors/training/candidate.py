@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sps
+from pymor.vectorarrays.interface import VectorArray, VectorSpace
 
+from pymor_mess.core.arrays import as_columns
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.timestepping.interface import DAETimeStepper
 
@@ -48,4 +51,38 @@ def unreduced(fom: DAEModel) -> Candidate:
 
 def affine_map(origin: np.ndarray, basis: np.ndarray | sps.sparray) -> Callable[[np.ndarray], np.ndarray]:
     """The `reconstruct` of a model whose full state is origin + basis a."""
-    return lambda states: origin[:, None] + basis @ states
+    return partial(_affine_image, origin, basis)
+
+
+def _affine_image(origin: np.ndarray, basis: np.ndarray | sps.sparray, states: np.ndarray) -> np.ndarray:
+    return origin[:, None] + basis @ states
+
+
+@dataclass(frozen=True, eq=False)
+class AffineMap:
+    """Like `affine_map`, for a basis and an origin on any backend."""
+
+    basis: VectorArray
+    origin: VectorArray
+
+    def __call__(self, states: np.ndarray) -> np.ndarray:
+        return as_columns(self.basis.lincomb(states) + self.origin)
+
+    def on_vectors(self, U: VectorArray) -> VectorArray:
+        return self.basis.lincomb(U.to_numpy()) + self.origin
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """Reduced states as VectorArrays in the full model's `space`, by the `reconstruct` of one candidate or several."""
+
+    space: VectorSpace
+    maps: tuple[Callable[[np.ndarray], np.ndarray], ...]
+
+    def __call__(self, U: VectorArray) -> VectorArray:
+        if len(self.maps) == 1 and isinstance(self.maps[0], AffineMap):
+            return self.maps[0].on_vectors(U)
+        states = U.to_numpy()
+        for reconstruct in self.maps:
+            states = reconstruct(states)
+        return self.space.from_numpy(np.array(states, order='F'))

@@ -20,14 +20,15 @@ from pymor_mess.core.stopwatch import Stopwatch
 from pymor_mess.models.conversion import as_dae_model, keeps_its_steps
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.indicator import HierarchicalIndicator
+from pymor_mess.models.input_functions import InputLike
 from pymor_mess.reductors.report import ReductionReport
-from pymor_mess.reductors.training.candidate import Candidate, with_stepper
+from pymor_mess.reductors.training.candidate import Candidate, Reconstruction, with_stepper
 from pymor_mess.reductors.training.greedy import GreedySampler, Training
 from pymor_mess.reductors.training.measuring import Measurement, measure, outputs_at, quiet_trial
 from pymor_mess.reductors.training.parameter_box import ParameterBox, ParameterRanges, ParameterValues
 from pymor_mess.reductors.training.reference import Reference, Target
 from pymor_mess.reductors.training.runs import references_of
-from pymor_mess.reductors.training.search import CandidateSearch, Goal
+from pymor_mess.reductors.training.search import CandidateSearch, Choice, Goal
 from pymor_mess.reductors.training.step_control import is_adaptive
 from pymor_mess.reductors.training.trainer import Trainer
 
@@ -48,10 +49,11 @@ def reduce_transient(
     mu: ParameterValues,
     ranges: ParameterRanges | None,
     pool: WorkerPool | None,
+    input: InputLike = None,
 ) -> tuple[DAEModel, ReductionReport]:
     """Reduce by one method, or by the best of `competing` ones. The other arguments are those of `reduce_model`."""
     start = time.perf_counter()
-    model = _with_rows(as_dae_model(fom))
+    model = _with_rows(as_dae_model(fom))._with_input(input)
     limits.check_limit('values in the result', (model.num_values or 0) * model.dim_output, limits.MAX_RESULT_VALUES)
     box = ParameterBox(model.parameters, ranges or {}, model.given_values(mu))
     aimed, accepted = _SHARES_OVER_RANGES if box.dim else _SHARES_AT_A_POINT
@@ -66,7 +68,7 @@ def reduce_transient(
 
     measurement, trainer = result.choice
     error, unshifted_error = _final_errors(result, tol, timing_tol)
-    rom = _with_training_ranges(measurement.candidate.rom, box)
+    rom = _with_training_ranges(measurement.candidate.rom, box)._with_input(input)
     if error <= tol and rom.dim_output:
         rom = rom.with_(error_estimator=_indicator(measurement, references_of(result.training)[-1], tol))
     details = dict(measurement.candidate.details) | _figures(search, measurement, len(result.training))
@@ -89,7 +91,16 @@ def reduce_transient(
         details=details,
         timing_tolerance=timing_tol or None,
         unshifted_error=unshifted_error,
+        reconstruction=_reconstruction(model, result.choice, search.stand_in),
     )
+
+
+def _reconstruction(model: DAEModel, choice: Choice, stand_in: Candidate | None) -> Reconstruction:
+    """A model that was reduced from a stand-in gives the stand-in's states first."""
+    maps = [choice.measurement.candidate.reconstruct]
+    if stand_in is not None and choice.trainer.fom is not model:
+        maps.append(stand_in.reconstruct)
+    return Reconstruction(model.solution_space, tuple(maps))
 
 
 def _with_rows(model: DAEModel) -> DAEModel:

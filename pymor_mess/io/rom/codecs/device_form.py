@@ -17,8 +17,11 @@ from pymor_mess.io.sparse_indices import check_compressed, check_sparse_shape
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.indicator import HierarchicalIndicator
 from pymor_mess.models.operating_point import DCSettings
+from pymor_mess.models.residual import ResidualIndicator
+from pymor_mess.operators.affine_operator import AffineOperator, TimeDependentOperator
 from pymor_mess.operators.banks import LAWS, Bank, DeviceLaw, Devices
 from pymor_mess.operators.device import DeviceOperator
+from pymor_mess.operators.formula_function import FormulaFunction
 from pymor_mess.solvers.newton import Newton
 from pymor_mess.solvers.scales import Quantity, Unknowns
 from pymor_mess.timestepping.bdf import BDFTimeStepper
@@ -54,6 +57,16 @@ def _law(name: str) -> DeviceLaw:
     return LAWS[name]
 
 
+def _model_fields(model: DAEModel) -> dict[str, Any]:
+    """Without what belongs to the full model, and without a default input that is code."""
+    omitted = {'circuit', 'products', 'visualizer'}
+    if not isinstance(model.default_input, np.ndarray | FormulaFunction):
+        omitted.add('default_input')
+    if isinstance(model.error_estimator, ResidualIndicator):
+        omitted.add('error_estimator')
+    return {name: getattr(model, name) for name in DAEModel._init_arguments if name not in omitted}
+
+
 register('sparse', sps.csr_array, _sparse_fields, _sparse)
 register('expression', Expression, lambda e: {'operation': e.operation, 'arguments': e.arguments}, _expression)
 register('affine', Affine)
@@ -68,6 +81,8 @@ register('law', DeviceLaw, lambda law: {'name': law.name}, _law)
 register('bank', Bank)
 register('devices', Devices)
 register('device-operator', DeviceOperator, omit={'solver'})
+register('affine-operator', AffineOperator)
+register('time-dependent-operator', TimeDependentOperator)
 register('quantity', Quantity)
 register('unknowns', Unknowns)
 register('dc-settings', DCSettings)
@@ -77,4 +92,5 @@ register('bdf', BDFTimeStepper)
 register('linearly-implicit', LinearlyImplicitTimeStepper)
 register('nearest-step', NearestStepTimeStepper)
 register('hierarchical-indicator', HierarchicalIndicator)
-register('dae-model', DAEModel, omit={'circuit', 'products', 'visualizer'})
+register('formula-function', FormulaFunction)
+register('dae-model', DAEModel, _model_fields)
