@@ -1,6 +1,7 @@
 """`shrink`: how its time grows with the netlist, and what ngspice gains on layouts.
 
 `python shrink.py NAME...` runs these layouts of ../shared/data/extracted instead of the quick ones.
+The variable NGSPICE names another binary; KLU is used if it has it.
 """
 
 from harness import PUBLIC_DATA, compare, note, peak_gigabytes  # isort: skip

@@ -62,8 +62,7 @@ def driver(side: int = 15) -> str:
 
 
 def write_bench(folder: Path, library: str, cards: str) -> Path:
-    text = f'a bench\n.include {library}\n{cards}\n.options klu\n.save v(in) v(out)\n.end\n'
-    (folder / 'bench.sp').write_text(text)
+    (folder / 'bench.sp').write_text(f'a bench\n.include {library}\n{cards}\n.save v(in) v(out)\n.end\n')
     return folder / 'bench.sp'
 
 
@@ -83,8 +82,9 @@ def measure(folder: Path, name: str, text: str, common: str, benches: dict[str, 
     pm.export_spice(rom, folder / 'small.sp')
     note(f'{report.notes[0]}; error {report.error:.1e}, after {report.offline_seconds:.0f} s')
     for label, cards in benches.items():
-        theirs, full = in_ngspice(write_bench(folder, 'full.sp', f'{common}\n{cards}'))
-        ours, small = in_ngspice(write_bench(folder, 'small.sp', f'{common}\n{cards}'))
+        bench = f'{common}\n{cards}\n.options klu'
+        theirs, full = in_ngspice(write_bench(folder, 'full.sp', bench))
+        ours, small = in_ngspice(write_bench(folder, 'small.sp', bench))
         error = pm.output_error(full[1:], np.array([np.interp(full[0], small[0], row) for row in small[1:]]))
         compare(f'ngspice, exported {name}, {label}', ours, 'the original', theirs, '', f'error {error:.1e}')
 
