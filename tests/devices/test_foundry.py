@@ -9,7 +9,7 @@ from ngspice_oracle import run_ngspice
 
 import pymor_mess as pm
 from pymor_mess.devices.osdi import foundry
-from pymor_mess.operators.bound_banks import EXACT
+from pymor_mess.operators.bound_banks import EXACT, LIMITED, START
 
 from support import needs_foundry, needs_ngspice
 
@@ -238,6 +238,32 @@ def test_an_idle_transistor_follows_its_tangent_to_nine_digits(read):
     assert 0 < abs(current((0, 0.0), (near, 1.0)) / current((near, 1.0)) - 1) < 1e-9
     assert current((0, 0.0), (near, 0.0)) == current((near, 0.0))
     assert current((0, 0.0), (near, 1.0), (far, 2.0)) == current((far, 2.0))
+
+
+@needs_foundry
+@needs_ngspice
+def test_latches_start_in_the_states_of_ngspice(read):
+    cards = [f'.model n nmos level=3 vto=0.7 gamma=0.5 {MOS}', f'.model p pmos level=3 vto=-0.9 {MOS}', 'v1 vdd 0 5']
+    for k, widths in enumerate(itertools.permutations((3, 5, 9, 17))):
+        for gate, drain, n, p in (('a', 'b', *widths[:2]), ('b', 'a', *widths[2:])):
+            ends = f'{drain}{k} {gate}{k}'
+            cards += [f'mn{drain}{k} {ends} 0 0 n l=2u w={n}u', f'mp{drain}{k} {ends} vdd vdd p l=2u w={p}u']
+    probes = [f'v(a{k})' for k in range(24)]
+    reference = run_ngspice('\n'.join(['title', *cards]), '.op')
+    found = pm.simulate(read('\n'.join(cards)), 'op', probes).values.ravel()
+    assert found == pytest.approx([reference[probe][0] for probe in probes], abs=1e-3)
+
+
+@needs_foundry
+def test_a_module_that_limits_its_voltage_gives_its_tangent(read):
+    devices = read('.model d d level=3 is=1e-14\nd1 1 0 d\nv1 1 0 1').to_model().operator.devices
+    bound = devices.bind({})
+    bound.evaluate(np.zeros_like(bound.safe), 0.0, START)
+    bound.evaluate(np.eye(len(bound.safe))[0] * 5, 0.0, LIMITED)
+    current, conductance = bound.f[0], bound.jacobian[0]
+    limited = 0.025865 * np.log(conductance * 0.025865 / 1e-14)
+    assert limited < 1
+    assert current == pytest.approx(conductance * (0.025865 + 5 - limited), rel=1e-4)
 
 
 @needs_foundry

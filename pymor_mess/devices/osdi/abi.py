@@ -14,6 +14,9 @@ ENTRY_REACTIVE = 8
 
 #: Currents, charges, and the derivatives of both.
 CALC_ALL = 1 | 2 | 4 | 8
+#: Let `$limit` shorten steps, and give the changes of currents and charges that make up for that.
+ENABLE_LIM = 256 | 64 | 128
+INIT_LIM = 512
 ANALYSIS_DC = 2048
 ANALYSIS_TRAN = 8192
 ANALYSIS_IC = 16384

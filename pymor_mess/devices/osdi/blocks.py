@@ -16,7 +16,7 @@ from pymor_mess.devices.junction import ZERO_CELSIUS
 from pymor_mess.devices.osdi import abi
 from pymor_mess.devices.osdi.library import Module, logged_messages
 
-#: What `$simparam` gives, unless the circuit has a value of its own. The modules' limiting of Newton steps is off.
+#: What `$simparam` gives, unless the circuit has a value of its own.
 SETTINGS = {
     'gmin': 1e-12,
     'tnom': 27.0,

@@ -18,26 +18,41 @@ from numba.extending import intrinsic
 
 from pymor_mess.core.jit import call_address, jitable
 from pymor_mess.devices.osdi import abi
-from pymor_mess.devices.osdi.blocks import GROUNDED, NO_NAMES, SETTING_NAMES, mapped, setting_values
+from pymor_mess.devices.osdi.blocks import GROUNDED, NO_NAMES, SETTING_NAMES, SETTINGS, mapped, setting_values
 from pymor_mess.devices.osdi.library import Module
 
-# The shared array starts with the addresses of five of the module's functions, the reach of the bypass, the time of
-# the run's first evaluation, and the places of the later parts.
-_FUNCTIONS = 'eval', 'load_residual_resist', 'load_residual_react', 'load_jacobian_resist', 'load_jacobian_react'
-_EVAL, _LOAD_CURRENTS, _LOAD_CHARGES, _LOAD_CONDUCTANCES, _LOAD_CAPACITANCES, _REACH, _FIRST_TIME = range(7)
-_INFO, _SETTINGS, _VALUES, _RESIDUAL, _STATES, _LINKS, _MODEL = range(7, 14)
-_HEADER = 14
+# The shared array starts with the addresses of seven of the module's functions, the reach of the bypass, the time of
+# the run's first evaluation, the number of an element's states, and the places of the later parts.
+_FUNCTIONS = (
+    *('eval', 'load_residual_resist', 'load_residual_react', 'load_limit_rhs_resist', 'load_limit_rhs_react'),
+    *('load_jacobian_resist', 'load_jacobian_react'),
+)
+_EVAL, _LOAD_CURRENTS, _LOAD_CHARGES, _LOAD_LIMITING = range(4)  # the last is for currents, and then for charges
+_LOAD_CONDUCTANCES, _LOAD_CAPACITANCES, _REACH, _FIRST_TIME, _STATES = range(5, 10)
+_INFO, _SETTINGS, _VALUES, _RESIDUAL, _LINKS, _MODEL = range(10, 16)
+_HEADER = 16
 
-# An element's row starts with the address at which its block was linked, the slot of its reference node, and a place
-# for the derivatives that concern ground. `_row_parts` gives the rest.
-_LINKED, _REFERENCE, _DISCARDED, _IS_VOLTAGE = range(4)
+# An element's row starts with the address at which its block was linked, the slot of its reference node, a place for
+# the derivatives that concern ground, and its `waits`. `_row_parts` gives the middle. It ends with the states of
+# `$limit`, and the iterations that it still waits.
+_LINKED, _REFERENCE, _DISCARDED, _WAITS, _IS_VOLTAGE = range(5)
+_WAITING = -1
 
 _SETTING_VALUES_AT = abi.SimParas.vals.offset
 _TIME_AT = abi.SimInfo.abstime.offset
 _VALUES_AT = abi.SimInfo.prev_solve.offset
 _OLD_STATES_AT = abi.SimInfo.prev_state.offset
 _NEW_STATES_AT = abi.SimInfo.next_state.offset
+_FLAGS_AT = abi.SimInfo.flags.offset
 _ABORTED = abi.ABORTED
+_USUAL_FLAGS = abi.CALC_ALL | abi.ANALYSIS_TRAN
+_ENABLE_LIM = abi.ENABLE_LIM
+_INIT_LIM = abi.INIT_LIM
+_INITIAL_SETTING = list(SETTINGS).index('iniLim')
+
+#: The first iterations of the search for an operating point, in which one of SPICE's models limits its own voltages.
+#: The search then takes SPICE's path, and so tends to find the same state of a latch.
+_OWN_ITERATIONS = 30
 
 #: A Newton step may raise a voltage against the reference node to this factor times its size, plus this many volts.
 _GROWTH, _LEAST_STEP = 1.5, 0.3
@@ -60,21 +75,22 @@ def _row_parts(count: int) -> tuple[int, int, int, int]:
 def shared_array(module: Module, slots: Sequence[int], model: np.ndarray, settings: Mapping[str, float]) -> np.ndarray:
     """The `shared` of `evaluate`, for the block `model`."""
     paras = abi.SimParas(SETTING_NAMES, None, NO_NAMES, NO_NAMES)
-    info = abi.SimInfo(paras, flags=abi.CALC_ALL | abi.ANALYSIS_TRAN)
+    info = abi.SimInfo(paras, flags=_USUAL_FLAGS)
     with_ground = max(slots) + 2
     parts: list[np.ndarray] = [
         np.frombuffer(bytes(info)),
         np.array(setting_values(settings)),
         np.zeros(with_ground),
         np.zeros(with_ground),
-        np.zeros(module.descriptor.num_states),
         np.array(_links(module, slots), float).ravel(),
         model,
     ]
     places = _HEADER + np.cumsum([0, *map(len, parts[:-1])])
     addresses = [getattr(module.descriptor, name) for name in _FUNCTIONS]  # a double holds an address exactly
     reach = 0.0 if module.digest else _BYPASS_VOLTS  # a user's module may depend on the time, or be steeper
-    return np.concatenate([np.array([*addresses, reach, math.nan, *places], float), *parts])
+    return np.concatenate(
+        [np.array([*addresses, reach, math.nan, module.descriptor.num_states, *places], float), *parts]
+    )
 
 
 def element_row(module: Module, slots: Sequence[int], connected: int, instance: np.ndarray) -> np.ndarray:
@@ -86,7 +102,12 @@ def element_row(module: Module, slots: Sequence[int], connected: int, instance: 
     head = np.full(_row_parts(count)[-1], math.nan)  # nothing is near the last evaluation, before there is one
     head[_REFERENCE] = reference
     head[_IS_VOLTAGE : _IS_VOLTAGE + count] = is_voltage
-    return np.concatenate([head, mapped(module, instance, slots)])
+    head[_WAITS] = _OWN_ITERATIONS if module.limits_itself else 0
+    return np.concatenate([head, mapped(module, instance, slots), np.zeros(module.descriptor.num_states + 1)])
+
+
+def waits(p: np.ndarray) -> np.ndarray:
+    return p[:, _WAITS]
 
 
 def _links(module: Module, slots: Sequence[int]) -> list[tuple[int, int]]:
@@ -127,14 +148,12 @@ def _call_eval(_typing: Any, function: Any, instance: Any, model: Any, info: Any
 
 def evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.ndarray, jacobian: np.ndarray) -> None:
     count = v.shape[1]
-    last_v, last_f, last_jacobian, _ = _row_parts(count)
+    last_v, last_f, last_jacobian, block = _row_parts(count)
     start = np.int64(shared.ctypes.data)
     info = start + 8 * int(shared[_INFO])
     _store(info + _SETTING_VALUES_AT, start + 8 * int(shared[_SETTINGS]))
     _store(info + _TIME_AT, t)
     _store(info + _VALUES_AT, start + 8 * int(shared[_VALUES]))
-    _store(info + _OLD_STATES_AT, start + 8 * int(shared[_STATES]))
-    _store(info + _NEW_STATES_AT, start + 8 * int(shared[_STATES]))
     if math.isnan(shared[_FIRST_TIME]):
         shared[_FIRST_TIME] = t
     is_transient = t != shared[_FIRST_TIME]
@@ -146,8 +165,12 @@ def evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.n
             for i in range(count):
                 p[d, last_v + i] = v[d, i]
             _call_module(p, d, count, shared)
-            if _lacks_derivatives(p, d, count):
-                _fill_in_derivatives(p, d, count, shared)
+            if not _is_finite(p, d, last_f, block):
+                if p[d, _WAITING]:
+                    p[d, _WAITING] = 0.0
+                    _call_module(p, d, count, shared)
+                if _is_finite(p, d, last_f, last_jacobian):
+                    _fill_in_derivatives(p, d, count, shared)
         for o in range(2 * count):
             value = p[d, last_f + o]
             for i in range(count):
@@ -160,16 +183,11 @@ def evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.n
 
 
 @jitable
-def _lacks_derivatives(p: np.ndarray, d: int, count: int) -> bool:
-    """Whether element `d` has finite outputs, but not a finite Jacobian."""
-    _, last_f, last_jacobian, block = _row_parts(count)
-    outputs = 0.0
-    for entry in range(last_f, last_jacobian):
-        outputs += p[d, entry]
-    derivatives = 0.0
-    for entry in range(last_jacobian, block):
-        derivatives += p[d, entry]
-    return math.isfinite(outputs) and not math.isfinite(derivatives)
+def _is_finite(p: np.ndarray, d: int, first: int, end: int) -> bool:
+    total = 0.0
+    for entry in range(first, end):
+        total += p[d, entry]
+    return math.isfinite(total)
 
 
 @jitable
@@ -205,12 +223,22 @@ def _call_module(p: np.ndarray, d: int, count: int, shared: np.ndarray) -> None:
     values, residual = int(shared[_VALUES]), int(shared[_RESIDUAL])
     for i in range(count):
         shared[values + i] = p[d, last_v + i]
-    flags = _call_eval(int(shared[_EVAL]), instance, model, start + 8 * int(shared[_INFO]))
+    info = start + 8 * int(shared[_INFO])
+    states = row + 8 * (p.shape[1] - 1 - int(shared[_STATES]))
+    _store(info + _OLD_STATES_AT, states)
+    _store(info + _NEW_STATES_AT, states)
+    is_limiting = p[d, _WAITING] > 0
+    is_first = is_limiting and p[d, _WAITING] == p[d, _WAITS]
+    shared[int(shared[_SETTINGS]) + _INITIAL_SETTING] = is_first
+    _store(info + _FLAGS_AT, np.uint32(_USUAL_FLAGS + is_limiting * _ENABLE_LIM + is_first * _INIT_LIM))
+    flags = _call_eval(int(shared[_EVAL]), instance, model, info)
 
     for part, load in enumerate((_LOAD_CURRENTS, _LOAD_CHARGES)):
         for i in range(count + 1):
             shared[residual + i] = 0.0
         call_address(int(shared[load]), (instance, model, start + 8 * residual))
+        if is_limiting:  # from the module's own voltages to the given ones, along the tangent
+            call_address(int(shared[_LOAD_LIMITING + part]), (instance, model, start + 8 * residual))
         for i in range(count):
             p[d, last_f + part * count + i] = math.nan if flags & _ABORTED else shared[residual + i]
 
@@ -235,7 +263,7 @@ def limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
             old, new = safe[d, i] - old_level, v[d, i] - new_level
             highest = _GROWTH * max(old, 0.0) + _LEAST_STEP
             lowest = _GROWTH * min(old, 0.0) - _LEAST_STEP
-            if p[d, _IS_VOLTAGE + i] and (new > highest or new < lowest):
+            if not p[d, _WAITING] and p[d, _IS_VOLTAGE + i] and (new > highest or new < lowest):
                 safe[d, i] = new_level + min(max(new, lowest), highest)
             else:
                 safe[d, i] = v[d, i]

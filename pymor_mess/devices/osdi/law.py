@@ -71,7 +71,8 @@ class _Setup:
 
     def __call__(self, table: np.ndarray, shared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         recipe = _recipe(shared.tobytes())
-        return _cached_arrays(find_module(recipe.module, recipe.digest), shared.tobytes(), table.tobytes())
+        values = table[:, :-1]  # the last column is for `waits`
+        return _cached_arrays(find_module(recipe.module, recipe.digest), shared.tobytes(), values.tobytes())
 
     def __reduce__(self) -> tuple[Callable[..., '_Setup'], tuple[Sequence[Path]]]:
         return _setup_with_files, (loaded_paths(),)
@@ -84,4 +85,4 @@ def _setup_with_files(paths: Sequence[Path]) -> _Setup:
     return _Setup()
 
 
-OSDI = DeviceLaw('osdi', compiled.evaluate, limit=compiled.limit, sizes=_sizes, setup=_Setup())
+OSDI = DeviceLaw('osdi', compiled.evaluate, limit=compiled.limit, sizes=_sizes, setup=_Setup(), waits=compiled.waits)

@@ -51,6 +51,11 @@ class Module:
                 found.setdefault(name.decode(errors='replace').lower(), parameter)
         return found
 
+    @property
+    def limits_itself(self) -> bool:
+        """Whether it is one of the extra's ports of SPICE's models, whose `$limit` needs no function of the host."""
+        return not self.digest and self.name.startswith('sp_')
+
     def parameter_name(self, number: int) -> str:
         return self.descriptor.param_opvar[number].name[0].decode(errors='replace').upper()
 
