@@ -1,4 +1,7 @@
-"""Foundry transistors against ngspice, in CPU time. With `extracted` as its argument, three post-layout netlists."""
+"""Foundry transistors against ngspice, in CPU time.
+
+With the argument `extracted`, three post-layout netlists and their reduced models; or name some of them.
+"""
 
 import importlib.util
 import os
@@ -35,6 +38,8 @@ INVERTERS = {
         1.8,
     ),
 }
+#: The post-layout netlists, each with the times of its input's edges.
+EXTRACTED = {'r2r_dac': [0], 'ihp_se2diff': [0, 0.2e-9, 1.2e-9, 2.2e-9], 'calibre_ring': [0]}
 
 
 def chain(kit: str, stages: int) -> str:
@@ -79,13 +84,15 @@ def timing_error(reference: np.ndarray, times: np.ndarray, outputs: np.ndarray, 
     return worst
 
 
-def measure(title: str, text: str, edges: np.ndarray, reduce: bool = False) -> None:
+def measure(title: str, text: str, edges: np.ndarray, reduce: bool = False, rtol: float | None = None) -> None:
     with tempfile.TemporaryDirectory() as folder:
         deck = Path(folder, 'deck.cir')
         deck.write_text(text)
         theirs, reference = run_ngspice(deck)
         start = time.process_time()
         model = pm.read_netlist(deck).to_model()
+        if rtol is not None:
+            model = model.with_time_stepper(control=pm.ErrorControl(rtol))
         data = model.record()
         ours = time.process_time() - start
         error = timing_error(reference, data['times'], data['output'], edges)
@@ -110,12 +117,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:  # load the compiled code first
         Path(folder, 'deck.cir').write_text(chain('gf180', 51).replace('10p 20n', '10p 20p'))
         pm.simulate(pm.read_netlist(Path(folder, 'deck.cir')))
-    if sys.argv[1:] == ['extracted']:
-        for name, edges in {'r2r_dac': [0], 'ihp_se2diff': [0, 0.2e-9, 1.2e-9, 2.2e-9], 'calibre_ring': [0]}.items():
-            measure(name, bench(name), np.array(edges), reduce=True)
-    else:
+    for name in EXTRACTED if sys.argv[1:] == ['extracted'] else sys.argv[1:]:
+        measure(name, bench(name), np.array(EXTRACTED[name]), reduce=True)
+    if not sys.argv[1:]:
         for kit in INVERTERS:
-            measure(f'51 inverters in {kit}', chain(kit, 51), 0.1e-9 + 5e-9 * np.arange(4))
+            edges = 0.1e-9 + 5e-9 * np.arange(4)
+            measure(f'51 inverters in {kit}', chain(kit, 51), edges)
+            measure(f'51 inverters in {kit} at rtol 1e-3', chain(kit, 51), edges, rtol=1e-3)
 
 
 if __name__ == '__main__':

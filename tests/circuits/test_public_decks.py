@@ -10,15 +10,34 @@ from decks import read_quietly
 from pymor_mess.circuits.simulation import simulate
 from pymor_mess.io.results import columns_of
 
-from support import PUBLIC_DATA, public_file
+from support import PUBLIC_DATA, needs_foundry, public_file
 
 REFERENCES = sorted(path.name for path in (PUBLIC_DATA / 'netlists').glob('*.*.csv')) or ['rc.tran.csv']
+#: A spread of the corpus: vendors' macro-models, schematic editors' decks and simulators' own examples.
+DIALECTS = [
+    *('ad744j_888d.tran', 'integrator_lm_741_03c1.tran', 'lt1790_cdd9.tran', 'mcp6041_e9db.tran', 'opa197_a69b.tran'),
+    *('frequencyresponse_jfet_e474.ac', 'kollektorschaltung_skript_71ab.ac', 's_param_ea89.ac'),
+    *('ddt_test3_bdc0.tran', 'logic_a972.tran', 'res_array_1197.tran', 'vswitch_0603.tran', 'vswitch_a1_93da.tran'),
+]
+FOUNDRY_MODELS = [
+    *('gm2_cd3f.tran', 'slowlatch_cdd7.tran', 'sourcefolger_eb59.ac', 'ixtp6n100d2_cap_4ccd.tran'),
+    *('traninverterbinning_e45c.tran', 'gf180mcu_fd_sc_mcu7t5v0__or3_1_run_25a8.tran'),
+]
 
 
 @pytest.mark.parametrize('reference', REFERENCES)
 def test_public_deck(reference):
-    path = public_file(f'netlists/{reference}')
-    name, analysis, _ = reference.rsplit('.', 2)
+    assert_matches(public_file(f'netlists/{reference}'))
+
+
+@pytest.mark.filterwarnings('ignore::pymor_mess.AccuracyWarning', 'ignore::pymor_mess.NetlistWarning')
+@pytest.mark.parametrize('name', [*DIALECTS, *(pytest.param(name, marks=needs_foundry) for name in FOUNDRY_MODELS)])
+def test_deck_of_the_corpus(name):
+    assert_matches(public_file(f'corpus/{name}.csv'))
+
+
+def assert_matches(path):
+    name, analysis, _ = path.name.rsplit('.', 2)
     headings, *rows = csv.reader(path.read_text().splitlines())
     expected = dict(zip(headings, np.array(rows, float).T, strict=True))
     axis = None if analysis == 'op' else expected.pop(headings[0])
