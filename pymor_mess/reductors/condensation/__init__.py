@@ -2,6 +2,6 @@
 
 from pymor_mess.reductors.registry import register_method
 
-_TRAINER = f'{__name__}.trainer:CondensingTrainer'
-
-register_method('condense', trainer=_TRAINER, competitor=_TRAINER)
+register_method(
+    'condense', trainer=f'{__name__}.trainer:CondensingTrainer', competitor=f'{__name__}.trainer:FastCondensingTrainer'
+)

@@ -39,6 +39,11 @@ class CondensedSpace(NamedTuple):
     anchors: np.ndarray
 
     @property
+    def order(self) -> int:
+        """The number of unknowns of the condensed model."""
+        return len(self.kept) + len(self.anchors)
+
+    @property
     def basis(self) -> sps.csr_array:
         """The map from (x_p, z) to the full state."""
         return sps.hstack([self.static, self.modes], format='csr')
@@ -47,8 +52,7 @@ class CondensedSpace(NamedTuple):
     def selection(self) -> sps.csr_array:
         """The part of `basis` that gives the kept entries."""
         count = len(self.kept)
-        shape = self.static.shape[0], count + len(self.anchors)
-        return sps.csr_array((np.ones(count), (self.kept, np.arange(count))), shape)
+        return sps.csr_array((np.ones(count), (self.kept, np.arange(count))), (self.static.shape[0], self.order))
 
 
 class CondensingReductor(BasicObject):

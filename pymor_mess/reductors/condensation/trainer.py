@@ -1,10 +1,14 @@
 """Condensation for `reduce_model`: ever lower cut-offs."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from pymor.parameters.base import Mu
 
+from pymor_mess.core.affine import Affine
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.reductors.condensation.reductor import CondensedSpace, CondensingReductor, check_condensable
 from pymor_mess.reductors.training.candidate import Candidate, affine_map
@@ -12,10 +16,7 @@ from pymor_mess.reductors.training.runs import TrainingRun
 from pymor_mess.reductors.training.snapshots import run_without_snapshots
 from pymor_mess.reductors.training.trainer import Trainer
 
-# Cut-offs, as shares of the end time. The first is low enough for most other inputs too, so the search starts there;
-# the coarser ones serve networks that have too many modes above it.
-_CUTOFFS = 5e-5 * 10.0 ** -np.arange(0, 5, 0.5)
-_COARSE_CUTOFFS = 5e-5 * 10.0 ** np.arange(2.5, 0, -0.5)
+_CUTOFFS = 5e-5 * 10.0 ** np.arange(2.5, -5, -0.5)  # as shares of the end time
 _USEFUL_SHARE = 0.8  # of the full model's unknowns
 
 
@@ -27,6 +28,8 @@ class CondensingTrainer(Trainer):
 
     name = 'condense'
     stands_in = True
+    #: Low enough for most other inputs too. The higher cut-offs serve if the networks have too many modes above it.
+    first_cutoff: ClassVar[float] = 5e-5
 
     def __init__(self, fom: DAEModel, tol: float) -> None:
         super().__init__(fom, tol)
@@ -37,34 +40,42 @@ class CondensingTrainer(Trainer):
 
     def candidates(self, runs: Sequence[TrainingRun]) -> Iterator[Candidate]:
         reductor = CondensingReductor(self.fom, runs[0].mu)
-        end = self.fom.end_time(runs[0].mu)
-        is_coarse = not self._is_useful(reductor._space_for(end * _CUTOFFS[0]))
+        cutoffs = self.fom.end_time(runs[0].mu) * _CUTOFFS
+        first = int(np.argmin(abs(_CUTOFFS - self.first_cutoff)))
+        if not self._is_useful(reductor._space_for(cutoffs[first])):
+            first = 0
+
         last_order = 0
-        for cutoff in end * (_COARSE_CUTOFFS if is_coarse else _CUTOFFS):
+        for cutoff in cutoffs[first:]:
             space = reductor._space_for(cutoff)
             if not self._is_useful(space):
                 break
-            if _order_of(space) > last_order:
-                last_order = _order_of(space)
-                yield self._candidate(reductor, cutoff)
+            if space.order > last_order:
+                last_order = space.order
+                yield self._candidate(reductor, cutoff, runs[0].states[:, 0])
         if not last_order:
-            share = _order_of(space) / self.fom.order
             self.notes[:] = [
-                f'condensing would keep {share:.0%} of the unknowns: devices, sources, probes and inductors touch '
-                'too many of the nodes'
+                f'condensing would keep {space.order / self.fom.order:.0%} of the unknowns: '
+                'devices, sources, probes and inductors touch too many of the nodes'
             ]
 
     def _is_useful(self, space: CondensedSpace) -> bool:
-        return _order_of(space) <= _USEFUL_SHARE * self.fom.order
+        return space.order <= _USEFUL_SHARE * self.fom.order
 
-    def _candidate(self, reductor: CondensingReductor, cutoff: float) -> Candidate:
+    def _candidate(self, reductor: CondensingReductor, cutoff: float, start: np.ndarray) -> Candidate:
         space = reductor._space_for(cutoff)
-        details = {'method': self.name, 'cutoff': float(cutoff), 'modes': len(space.anchors)}
-        reconstruct = affine_map(np.zeros(self.fom.order), space.basis)
+        rom = reductor._model_on(space)
+        if rom.initial_data is None:  # finding the operating point from nothing can take longer than the transient
+            rom = rom.with_(dc=replace(rom.dc, guess=Affine.of(reductor._coordinates(space, start))))
         return Candidate(
-            reductor._model_on(space), reconstruct, details, lambda: self._candidate(reductor, cutoff / 10)
+            rom,
+            affine_map(np.zeros(self.fom.order), space.basis),
+            {'method': self.name, 'cutoff': float(cutoff), 'modes': len(space.anchors)},
+            partial(self._candidate, reductor, cutoff / 10, start),
         )
 
 
-def _order_of(space: CondensedSpace) -> int:
-    return len(space.kept) + len(space.anchors)
+class FastCondensingTrainer(CondensingTrainer):
+    """For `auto`, which wants the fastest model for the measured input."""
+
+    first_cutoff = 5e-3

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pymor.core.exceptions import InversionError
@@ -17,7 +17,7 @@ from pymor_mess.reductors.training.trajectory import stream_outputs
 from pymor_mess.reductors.training.work import SECOND, Budget, unit_costs
 
 #: A run this short is never stopped for its work, so that a small model can be reduced by any method.
-_ALWAYS_AFFORDABLE = 1 * SECOND
+_ALWAYS_AFFORDABLE = 2 * SECOND
 
 
 @dataclass(eq=False)
@@ -75,6 +75,27 @@ def measure(
     return Measurement(candidate, errors, total_work)
 
 
+def as_printed(found: Measurement, references: Sequence[Reference], budget: Budget) -> Measurement:
+    """A measurement that also covers the runs which give the printed times alone, and has their work.
+
+    Step control resolves a kink only if a result is wanted there, so those runs may take other steps.
+    """
+    rom = found.candidate.rom
+    if not rom.dim_output:
+        return found
+    errors, work = [], 0.0
+    for reference, error in zip(references, found.errors, strict=True):
+        try:
+            with quiet_trial():
+                data = rom.record(reference.mu)
+        except InversionError:
+            return replace(found, errors=[math.inf] * len(references))
+        errors.append(max(error, reference.partial_distance(data['output'], reference.is_row) + reference.uncertainty))
+        work += unit_costs(rom).of_run(0, data['statistics'])
+    budget.charge(work)
+    return replace(found, errors=errors, work=work)
+
+
 def outputs_at(
     candidate: Candidate, reference: Reference, error_limit: float = math.inf, work_limit: float = math.inf
 ) -> tuple[np.ndarray | None, float]:
@@ -83,7 +104,9 @@ def outputs_at(
     costs = unit_costs(rom)
     may_crawl = is_adaptive(rom.time_stepper)  # an unstable model can, on ever shorter steps
     blocks: list[np.ndarray] = []
-    work, step_count, compared = costs.setup, 0, 0
+    work = costs.setup
+    step_count = 0
+    reached = slice(0, 0)
     try:
         with quiet_trial():
             problem = rom.problem(reference.mu)
@@ -94,9 +117,9 @@ def outputs_at(
                 work = costs.of_run(step_count, problem.statistics)
                 if may_crawl and work > work_limit:
                     return None, work
-                if reference.least_distance(blocks[-1], compared) > error_limit:
+                reached = slice(reached.stop, reached.stop + values.shape[1])
+                if reference.partial_distance(blocks[-1], reached) > error_limit:
                     return None, work
-                compared += values.shape[1]
     except InversionError:
         return None, max(work, costs.of_run(reference.sufficient_steps, {}))  # failing takes many iterations
     return np.hstack(blocks), costs.of_run(step_count, problem.statistics)

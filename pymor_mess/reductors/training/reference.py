@@ -89,9 +89,8 @@ class Reference:
         error = float((deviations(self.values, values, self.times, shift) / self._scales(slice(None))).max())
         return error if math.isfinite(error) else math.inf
 
-    def least_distance(self, values: np.ndarray, first: int) -> float:
-        """A lower bound of `distance`, from the outputs at some consecutive `times` from number `first` on."""
-        part = slice(first, first + values.shape[1])
+    def partial_distance(self, values: np.ndarray, part: slice | np.ndarray) -> float:
+        """A lower bound of `distance`, from the outputs at a `part` of the times. Without a shift it is exact there."""
         low, high = self._envelope
         outside = np.maximum(low[:, part] - values, values - high[:, part])
         return float((outside / self._scales(part)).max(initial=0))
@@ -105,7 +104,7 @@ class Reference:
         parts = self.values[:, self.is_row], self.values
         return [output_swings(part if self.names else part.reshape(1, -1), self.names)[:, None] for part in parts]
 
-    def _scales(self, part: slice) -> np.ndarray:
+    def _scales(self, part: slice | np.ndarray) -> np.ndarray:
         return np.where(self.is_row[part], *self._swings)
 
 

@@ -26,7 +26,7 @@ from pymor_mess.reductors.training.work import SECOND, Budget
 _SIZE_SHARE = 0.7  # of the target, for the reduction; looser steps may take the rest
 _STAND_IN_SHARE = 0.25  # of the target
 # The budget is in runs of the full model, which count as at least:
-_LEAST_FULL_RUN = 0.2 * SECOND  # since building a candidate takes longer than a run of a small model
+_LEAST_FULL_RUN = 0.3 * SECOND  # since building a candidate takes longer than a run of a small model
 _REFERENCE_SHARE = 0.4  # of a reference run, where the tolerance needs far tighter steps than the model's own
 _USEFUL_GAIN = 2
 
@@ -148,7 +148,9 @@ class CandidateSearch:
         best = None
         error_limit = work_limit = math.inf
         for trainer in self.trainers:
-            candidates = ready_to_run(trainer.candidates(runs), trainer.fom.order, references, budget)
+            has_other_model = trainer.stands_in and self.stand_in is not None  # than that whose runs these are
+            own_runs = [self.first_run] if has_other_model else runs
+            candidates = ready_to_run(trainer.candidates(own_runs), trainer.fom.order, references, budget)
             found = first_accurate(candidates, references, target, budget, error_limit, work_limit)
             if found is None or not self._is_acceptable(found):
                 self.outcomes.append(_why_not(trainer, found, budget, rival=math.isfinite(work_limit)))

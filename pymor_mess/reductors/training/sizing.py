@@ -7,7 +7,7 @@ from dataclasses import replace
 from pymor.core.logger import getLogger
 
 from pymor_mess.reductors.training.candidate import Candidate, with_stepper
-from pymor_mess.reductors.training.measuring import Measurement, affordable_work, measure
+from pymor_mess.reductors.training.measuring import Measurement, affordable_work, as_printed, measure
 from pymor_mess.reductors.training.reference import Reference
 from pymor_mess.reductors.training.step_control import is_adaptive, rescaled
 from pymor_mess.reductors.training.work import Budget, building_work, unit_costs
@@ -21,6 +21,7 @@ _LOOSEST_RTOL = 10  # times the target
 _RTOL_FACTOR = math.sqrt(10)
 _STEP_SHARES = (1 / 8, 1)  # of the full model's least number of steps
 _FEWEST_STEPS = 32
+_LOOSER_WITH_MORE_STEPS = 3  # tolerances above the one that held with fewer steps are tried
 
 _logger = getLogger(__name__)
 
@@ -94,17 +95,21 @@ def with_fastest_steps(
     if stepper is None or not is_adaptive(stepper) or start.error > target:
         return start
     best = start
+    factors = _rtol_factors(stepper.control.rtol, target)
     for steps in sorted({max(share * full_steps, min(_FEWEST_STEPS, full_steps)) for share in _STEP_SHARES}):
-        for factor in _rtol_factors(stepper.control.rtol, target):
-            if budget.exhausted:
+        for number, factor in enumerate(factors):
+            if budget.exhausted or unit_costs(start.candidate.rom).of_run(int(steps), {}) * len(references) > best.work:
                 return best
             candidate = with_stepper(start.candidate, rescaled(stepper, factor, steps / stepper.nt))
             found = measure(candidate, references, budget, target, best.work)
+            if found.error <= target:
+                found = as_printed(found, references, budget)
             _log(found)
-            is_dearer = found.work >= best.work
-            if found.error <= target and not is_dearer:
+            if found.work >= best.work:
+                break
+            if found.error <= target:
                 best = replace(found, successors=start.successors)
-            if found.error <= target or is_dearer:
+                factors = factors[:number][-_LOOSER_WITH_MORE_STEPS:]
                 break
     return best
 

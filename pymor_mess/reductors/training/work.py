@@ -19,13 +19,13 @@ SECOND = 1e9
 
 # What each operation takes. They were fitted to the run times of full and reduced circuits.
 _DENSE_ENTRY = 0.25  # of a matrix in a product with a vector
-_DENSE_FLOP = 0.2  # a multiplication and an addition in a factorisation or a product of matrices
-_SPARSE_ENTRY = 1.2
-_SPARSE_FLOP = 1.0
-_DEVICE = 10.0
-_DEVICE_DERIVATIVE = 2.0
+_DENSE_FLOP = 0.1  # a multiplication and an addition in a factorisation or a product of matrices
+_SPARSE_ENTRY = 1.6
+_SPARSE_FLOP = 0.9
+_DEVICE = 50.0
+_DEVICE_DERIVATIVE = 0.5
 _UNKNOWN_IN_STEP = 12.0  # prediction, error estimate and history
-_COMPILED_STEP = 1500.0
+_COMPILED_STEP = 1e4
 _COMPILED_SETUP = 2e6
 _INTERPRETED_CALL = 3e5
 _INTERPRETED_UNKNOWN = 300.0
@@ -94,7 +94,7 @@ def unit_costs(model: DAEModel) -> UnitCosts:
 def building_work(full_order: int, rom: DAEModel) -> float:
     """The work of projecting a model of `full_order` onto the basis of `rom`."""
     has_sparse_basis = isinstance(rom.operator, DeviceOperator) and rom.operator.matrix.sparse
-    products = 0 if has_sparse_basis else 20 * full_order * rom.operator.range.dim * rom.order
+    products = 0 if has_sparse_basis else 40 * full_order * rom.operator.range.dim * rom.order
     return _BUILDING + _DENSE_FLOP * products
 
 
@@ -124,7 +124,7 @@ def _sparse_costs(charge: DeviceOperator, current: DeviceOperator) -> UnitCosts:
     fill, flops = _fill_and_flops(pattern)
     stamps = sum(len(operator.stamps[0]) for operator in (charge, current))
     iteration = _SPARSE_ENTRY * (pattern.nnz + fill) + _device_work(current)
-    factorisation = _SPARSE_FLOP * flops + 3 * _SPARSE_ENTRY * (fill + stamps)
+    factorisation = _SPARSE_FLOP * flops + _SPARSE_ENTRY * (fill + stamps)
     step = _COMPILED_STEP + _UNKNOWN_IN_STEP * pattern.shape[0]
     return UnitCosts(2 * _COMPILED_SETUP + 30 * factorisation, step, iteration, factorisation, False)
 
