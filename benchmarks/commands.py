@@ -29,13 +29,13 @@ def ngspice_version() -> str | None:
     return re.findall(r'ngspice-\S+', text)[0] + (' with KLU' if 'KLU' in text else ', no KLU')
 
 
-def ngspice(deck: Path) -> tuple[float, np.ndarray | None]:
+def ngspice(deck: Path, cap: float = NGSPICE_CAP) -> tuple[float, np.ndarray | None]:
     """The time of a batch run and its printed table; or the cap and `None`."""
     start = time.perf_counter()
     try:
-        text = subprocess.run(['ngspice', '-b', deck], capture_output=True, text=True, timeout=NGSPICE_CAP).stdout
+        text = subprocess.run(['ngspice', '-b', deck], capture_output=True, text=True, timeout=cap).stdout
     except subprocess.TimeoutExpired:
-        return NGSPICE_CAP, None
+        return cap, None
     seconds = time.perf_counter() - start
     columns: dict[str, dict[str, float]] = {}
     names: list[str] = []
