@@ -15,9 +15,12 @@ from pymor_mess.reductors.training.candidate import Candidate, affine_map
 from pymor_mess.reductors.training.runs import TrainingRun
 from pymor_mess.reductors.training.snapshots import run_without_snapshots
 from pymor_mess.reductors.training.trainer import Trainer
+from pymor_mess.solvers.scales import VOLTAGE, Quantity, physical_unknowns
 
 _CUTOFFS = 5e-5 * 10.0 ** np.arange(2.5, -5, -0.5)  # as shares of the end time
 _USEFUL_SHARE = 0.8  # of the full model's unknowns
+#: Modes are held more loosely than voltages, since an error in one that matters shows at the terminals as well.
+_MODE = Quantity('mode', VOLTAGE.floor, 20.0)
 
 
 class CondensingTrainer(Trainer):
@@ -79,3 +82,11 @@ class FastCondensingTrainer(CondensingTrainer):
     """For `auto`, which wants the fastest model for the measured input."""
 
     first_cutoff = 5e-3
+
+    def _candidate(self, reductor: CondensingReductor, cutoff: float, start: np.ndarray) -> Candidate:
+        candidate = super()._candidate(reductor, cutoff, start)
+        unknowns = physical_unknowns(candidate.rom)
+        kinds = unknowns.kinds.copy()
+        kinds[len(kinds) - candidate.details['modes'] :] = len(unknowns.quantities)
+        unknowns = replace(unknowns, quantities=(*unknowns.quantities, _MODE), kinds=kinds)
+        return replace(candidate, rom=candidate.rom.with_(unknowns=unknowns))

@@ -25,6 +25,7 @@ from pymor_mess.reductors.report import ReductionReport
 from pymor_mess.reductors.training.candidate import Candidate, Reconstruction, with_stepper
 from pymor_mess.reductors.training.greedy import GreedySampler, Training
 from pymor_mess.reductors.training.measuring import Measurement, measure, outputs_at, quiet_trial
+from pymor_mess.reductors.training.notes import report_notes
 from pymor_mess.reductors.training.parameter_box import ParameterBox, ParameterRanges, ParameterValues
 from pymor_mess.reductors.training.reference import Reference, Target
 from pymor_mess.reductors.training.runs import references_of
@@ -87,7 +88,7 @@ def reduce_transient(
         full_simulations=search.full_simulations,
         training_points=[_plain(run.mu, model) for run in result.training],
         validation_points=[_plain(run.mu, model) for run in result.validation],
-        notes=_notes(search, result, model, error, tol),
+        notes=report_notes(search, result, model, error, tol),
         details=details,
         timing_tolerance=timing_tol or None,
         unshifted_error=unshifted_error,
@@ -152,6 +153,8 @@ def _with_training_ranges(rom: DAEModel, box: ParameterBox) -> DAEModel:
 
 def _indicator(chosen: Measurement, reference: Reference, tol: float) -> HierarchicalIndicator | None:
     """The comparison with the first larger model that is accurate itself, at tighter steps."""
+    if chosen.candidate.details.get('method') == 'unreduced' and is_adaptive(reference.stepper):
+        return HierarchicalIndicator(_at_reference_steps(chosen.candidate, reference).rom)  # the reference itself
     enlarged = chosen.candidate.enlarged
     later = (candidate for candidate in chosen.successors if candidate.rom.order > chosen.candidate.rom.order)
     allowed = max(chosen.errors[-1] / 2, tol / 4) + reference.uncertainty
@@ -187,36 +190,6 @@ def _figures(search: CandidateSearch, chosen: Measurement, runs: int) -> dict[st
     if stepper is not None and is_adaptive(stepper):
         figures |= {'step_tolerance': stepper.control.rtol, 'least_steps': stepper.nt}
     return figures
-
-
-def _notes(search: CandidateSearch, result: Training, fom: DAEModel, error: float, tol: float) -> list[str]:
-    measurement, trainer = result.choice
-    order = measurement.candidate.rom.order
-    uncertainty = max(reference.uncertainty for reference in references_of(result.validation))
-    is_faster = measurement.work < len(result.training) * search.first_run.trajectory.work
-    explanations = [*(note for rival in search.trainers for note in rival.notes), *filter(None, search.outcomes)]
-    notes = list(trainer.notes)
-    if search.foreign is not None:
-        notes.append(f'the reduced model takes BDF steps; its error is against {search.foreign.time_stepper.name}')
-    if search.stand_in is not None and result.history:
-        size = search.stand_in.rom.order
-        notes.append(f'after the first points, a model of {size} unknowns stood in for the full one; its error counts')
-
-    if error > tol and uncertainty > tol / 2:
-        notes.append(
-            f"the full model's own runs agree only within {uncertainty:.1e}, however tight their steps: "
-            'if it has jumps or oscillates, allow a timing tolerance'
-        )
-    elif measurement.error > tol:
-        notes.append(f'the model does not compress to this tolerance: the best one tried has {order} unknowns')
-        notes += explanations
-    elif error > tol:
-        notes.append('more training runs brought no progress: try narrower ranges')
-    elif order == fom.order and is_faster:
-        notes += ['the model does not compress: it keeps all unknowns, and gains by longer steps alone', *explanations]
-    elif 2 * order > fom.order or not is_faster:
-        notes += ['the model does not compress usefully: the result is hardly smaller, or no faster', *explanations]
-    return list(dict.fromkeys(notes))
 
 
 def _plain(mu: Mu, fom: DAEModel) -> dict[str, float | list[float]]:

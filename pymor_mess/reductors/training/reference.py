@@ -93,7 +93,8 @@ class Reference:
         """A lower bound of `distance`, from the outputs at a `part` of the times. Without a shift it is exact there."""
         low, high = self._envelope
         outside = np.maximum(low[:, part] - values, values - high[:, part])
-        return float((outside / self._scales(part)).max(initial=0))
+        error = float((outside / self._scales(part)).max(initial=0))
+        return error if math.isfinite(error) else math.inf
 
     @cached_property
     def _envelope(self) -> tuple[np.ndarray, np.ndarray]:

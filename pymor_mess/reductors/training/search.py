@@ -18,8 +18,8 @@ from pymor_mess.reductors.training.candidate import Candidate, unreduced, with_s
 from pymor_mess.reductors.training.measuring import Measurement, measure
 from pymor_mess.reductors.training.reference import Reference, Target, find_reference, foreign_reference
 from pymor_mess.reductors.training.runs import TrainingRun, references_of
-from pymor_mess.reductors.training.sizing import first_accurate, ready_to_run, with_fastest_steps
-from pymor_mess.reductors.training.step_control import is_adaptive
+from pymor_mess.reductors.training.sizing import first_accurate, ready_to_run, with_sufficient_steps
+from pymor_mess.reductors.training.step_search import fastest_steps
 from pymor_mess.reductors.training.trainer import Trainer
 from pymor_mess.reductors.training.work import SECOND, Budget
 
@@ -28,7 +28,9 @@ _STAND_IN_SHARE = 0.25  # of the target
 # The budget is in runs of the full model, which count as at least:
 _LEAST_FULL_RUN = 0.3 * SECOND  # since building a candidate takes longer than a run of a small model
 _REFERENCE_SHARE = 0.4  # of a reference run, where the tolerance needs far tighter steps than the model's own
-_USEFUL_GAIN = 2
+_LAST_RESORT_RUNS = 3  # reference runs that the full model may still take, once the budget is spent
+#: A model that is not this many times smaller or faster is hardly worth having.
+USEFUL_GAIN = 2
 
 
 class Goal(NamedTuple):
@@ -112,7 +114,7 @@ class CandidateSearch:
         """Make the first runs. If a smaller model can stand in for the full one, their snapshots are its."""
         runs = self.simulate(mus)
         self.first_run = replace(runs[0], states=runs[0].states[:, :1].copy())
-        if self.competing:
+        if self.competing and len(runs) > 1:  # at a single point, no run is left for it to make
             runs = self._adopt_stand_in(runs)
         self._work_before_choosing = self.work / len(runs)
         return runs
@@ -165,15 +167,16 @@ class CandidateSearch:
     def _better_with_full_model(self, best: Choice | None, references: list[Reference], budget: Budget) -> Choice:
         """Let the full model compete with looser steps. Since it is no smaller, it must be clearly faster."""
         trainer = self._first_trainer
-        has_acceptable = best is not None and self._is_acceptable(best.measurement)
-        if best is not None and has_acceptable and not is_adaptive(trainer.fom.time_stepper):
-            return best
-        budget.total = max(budget.total, budget.spent + 3 * sum(reference.work for reference in references))
-        candidates = ready_to_run(iter([unreduced(trainer.fom)]), trainer.fom.order, references, budget)
-        found = measure(next(candidates), references, budget)
-        if self.competing:
-            found = self._with_fastest_steps(found, references, budget)
-        if best is None or self._rank(replace(found, work=_USEFUL_GAIN * found.work)) < self._rank(best.measurement):
+        candidate = with_sufficient_steps(unreduced(trainer.fom), references)
+        if best is not None and self._is_acceptable(best.measurement):
+            found = self._fastest_steps(candidate, references, budget, best.measurement.work / USEFUL_GAIN)
+            return best if found is None else Choice(found, trainer)
+
+        full_work = sum(reference.work for reference in references)
+        budget.total = max(budget.total, budget.spent + _LAST_RESORT_RUNS * full_work)
+        found = self._fastest_steps(candidate, references, budget, full_work) if self.competing else None
+        found = found or measure(candidate, references, budget)
+        if best is None or self._rank(found) < self._rank(best.measurement):
             return Choice(found, trainer)
         return best
 
@@ -188,11 +191,11 @@ class CandidateSearch:
         smaller = (
             with_stepper(candidate, stepper)
             for candidate in trainer.candidates(runs)
-            if _USEFUL_GAIN * candidate.rom.order <= trainer.fom.order
+            if USEFUL_GAIN * candidate.rom.order <= trainer.fom.order
         )
         full_work = sum(reference.work for reference in references)
         budget, target = Budget(full_work), _STAND_IN_SHARE * self.goal.target.error
-        found = first_accurate(smaller, exact, target, budget, target, full_work / _USEFUL_GAIN)
+        found = first_accurate(smaller, exact, target, budget, target, full_work / USEFUL_GAIN)
         self.work += budget.spent
         if found is None or found.error > target:
             return runs
@@ -210,14 +213,22 @@ class CandidateSearch:
         return len(references) * max(search_limits().full_runs * full_run - self._work_before_choosing, full_run)
 
     def _with_fastest_steps(self, found: Measurement, references: list[Reference], budget: Budget) -> Measurement:
+        if found.error > self.goal.target.error:  # nothing is left for longer steps
+            return found
+        faster = self._fastest_steps(found.candidate, references, budget, found.work)
+        return found if faster is None else replace(faster, successors=found.successors)
+
+    def _fastest_steps(
+        self, candidate: Candidate, references: list[Reference], budget: Budget, work_limit: float
+    ) -> Measurement | None:
         full_steps = getattr(self._first_trainer.fom.time_stepper, 'nt', 1)
-        return with_fastest_steps(found, references, self.goal.target.error, budget, full_steps)
+        return fastest_steps(candidate, references, self.goal.target.error, budget, full_steps, work_limit)
 
     def _is_acceptable(self, found: Measurement) -> bool:
         return found.error <= self.goal.acceptable
 
     def _gains(self, found: Measurement, runs: int) -> bool:
-        return self._is_acceptable(found) and _USEFUL_GAIN * found.work <= runs * self.first_run.trajectory.work
+        return self._is_acceptable(found) and USEFUL_GAIN * found.work <= runs * self.first_run.trajectory.work
 
     def _rank(self, found: Measurement) -> tuple[bool, float]:
         """Acceptable models come first, by their work; the others by their error."""
