@@ -4,7 +4,9 @@ from itertools import repeat
 
 import numpy as np
 import pytest
+from pymor.algorithms.pod import pod
 from pymor.core.defaults import set_defaults
+from pymor.tools import progress
 from pymor_mess.demos._designer_decks import circuit
 from truth import true_error
 
@@ -39,6 +41,35 @@ def test_the_report_says_why_nothing_compresses():
     assert (report.method, report.converged) == ('unreduced', True)
     assert 'condensing would keep 100%' in notes
     assert 'no model by galerkin or gnat was accurate enough' in notes
+    assert 'it keeps all unknowns' in notes
+
+
+def test_over_ranges_a_condensed_model_stands_in_for_the_full_one():
+    fom = circuit('bjtamp', 600).to_model(['rl'])
+    rom, report = pm.reduce_model(fom, 1e-2, parameter_ranges={'rl': (100, 400)})
+    assert 'stood in for the full one' in ' '.join(report.notes)
+    assert report.full_simulations < len(report.validation_points)
+    assert true_error(fom, rom, {'rl': 123}, rtol=1e-7) < 1e-2
+
+
+def test_the_search_shows_the_share_of_its_budget_that_is_spent(monkeypatch):
+    shares = []
+
+    class Display(progress.DummyProgressDisplay):
+        def add_task(self, label=None, total=None):
+            return progress.Task(self, label)
+
+        def _update_task(self, label, value, total=None):
+            if label.startswith('Searching'):
+                shares.append(value)
+
+        def _task_finished(self, label):
+            pass
+
+    monkeypatch.setattr(progress, 'progress_display', Display())
+    pm.reduce_model(pm.examples.clamped_mesh(4), 1e-2, method='galerkin')
+    assert len(shares) > 1
+    assert (np.diff([0, *shares, 1]) > 0).all()
 
 
 def test_the_search_ends_with_its_budget():
@@ -96,9 +127,7 @@ def test_projection_works_with_meyers_gate_capacitances(reductor):
     fom = circuit('opamp', 200).to_model()
     U = fom.solve()
     voltages = np.char.startswith(fom.unknowns.names, 'v(')[:, None]
-    RB = pm.mess(fom.solution_space.from_numpy(voltages * (U - U[0]).to_numpy()), tol=1e-7)[0][:20].copy()
-    RB.append(fom.solution_space.from_numpy(np.eye(fom.order)[:, np.char.startswith(fom.unknowns.names, 'i(')]))
-    reductor = reductor(fom, RB)
+    reductor = reductor(fom, pod(U, modes=20, method='qr_svd', rtol=1e-12)[0])
     rom = reductor.reduce()
     assert pm.output_error(fom.output(), rom.output()) < 1e-3
     assert abs(voltages * (reductor.reconstruct(rom.solve()) - U).to_numpy()).max() < 1e-3
