@@ -12,7 +12,9 @@ RANGES = {'vdd': (1.6, 2.0), 'cl': (5e-15, 20e-15)}
 
 
 def run(quick: bool, folder: Path) -> None:
-    fom = circuit('ring', 200 if quick else 2000).to_model(list(RANGES))
+    fom = circuit('ring', 50 if quick else 2000).to_model(list(RANGES))
+    if quick:
+        fom = fom.with_(T=3e-9).with_time_stepper(nt=100, control=pm.ErrorControl(1e-3))
     ranges = {'vdd': RANGES['vdd']} if quick else RANGES
     tol, timing_tol = (3e-2, 50e-12) if quick else (1e-3, 5e-12)
     rom, report = pm.reduce_model(fom, tol, parameter_ranges=ranges, timing_tol=timing_tol)
