@@ -15,13 +15,12 @@ from numpy.typing import ArrayLike
 from pymor_mess.core.array_checks import finite_array
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import InputError
+from pymor_mess.devices.box_integration import delaunay
 
 if TYPE_CHECKING:
     from skfem import MeshTri
 
 AXES = 'xyz'
-# The cotangents of an edge's two opposite angles cancel to this if it is the diagonal of a rectangle.
-_ZERO_COTANGENT = 1e-8
 # The corners of a rectangle and of a brick, in the order of VTK.
 _SQUARE = ((0, 0), (1, 0), (1, 1), (0, 1))
 _CORNERS = {2: _SQUARE, 3: tuple((*corner, level) for level, corner in product(range(2), _SQUARE))}
@@ -102,7 +101,7 @@ class DeviceMesh:
         )
 
     @classmethod
-    def triangles(cls, mesh: MeshTri, *, width: float, unit: float = 1.0) -> DeviceMesh:
+    def triangles(cls, mesh: MeshTri, *, width: float, unit: float = 1.0, repair: bool = False) -> DeviceMesh:
         """A mesh of triangles, with Voronoi's boxes. The names of its boundaries can place contacts.
 
         Parameters
@@ -113,6 +112,9 @@ class DeviceMesh:
             The device's extent in the third dimension, in metres.
         unit
             The length in metres that is 1 in `mesh`.
+        repair
+            Whether to get rid of negative weights, of which most meshes from Gmsh have a few. That flips inner edges
+            and splits edges of the boundary, so it may add nodes after those of `mesh`.
 
         Returns
         -------
@@ -127,26 +129,16 @@ class DeviceMesh:
         if np.shape(getattr(mesh, 't', ()))[:1] != (3,) or len(mesh.p) != 2:
             raise InputError(f'mesh must be a skfem.MeshTri in the plane, got a {type(mesh).__name__}')
         width = check_positive('width', width)
-        points = check_positive('unit', unit) * finite_array('the mesh', mesh.p)
-        cells = np.array(mesh.t, int)
-        if len(unused := np.setdiff1d(np.arange(points.shape[1]), cells)):
-            raise InputError(f'the node at {place(points[:, unused[0]])} is in no triangle: use remove_unused_nodes()')
+        triangles = _checked_triangles(mesh, check_positive('unit', unit))
+        points, cells, boundaries = delaunay.repaired(triangles) if repair else triangles
+        found = delaunay.edge_weights(points, cells)
+        _check_weights(points, found)
 
-        # Each corner adds half the cotangent of its angle to the edge opposite.
-        ends = np.array([np.roll(cells, shift, axis=0).ravel() for shift in (1, 2)])
-        first, second = (points[:, end] - points[:, cells.ravel()] for end in ends)
-        areas = abs(first[0] * second[1] - first[1] * second[0])
-        if not areas.all():
-            raise InputError(f'the triangle at {place(points[:, cells.ravel()[areas.argmin()]])} has no area')
-        edges, which, uses = np.unique(np.sort(ends, axis=0), axis=1, return_inverse=True, return_counts=True)
-        weights = np.bincount(which.ravel(), (first * second).sum(axis=0) / areas / 2)
-        _check_weights(points, edges, weights)
-
-        facets = edges[:, uses == 1]
+        facets = found.edges[:, found.on_boundary]
         lengths = np.linalg.norm(points[:, facets[1]] - points[:, facets[0]], axis=0)
-        named = {name: np.unique(mesh.facets[:, part]) for name, part in (mesh.boundaries or {}).items()}
-        kept = weights > _ZERO_COTANGENT
-        return cls(points, cells, edges[:, kept], width * weights[kept], facets, width * lengths, named)
+        named = {name: np.unique(edges) for name, edges in boundaries.items()}
+        kept = found.weights > delaunay.ZERO_COTANGENT
+        return cls(points, cells, found.edges[:, kept], width * found.weights[kept], facets, width * lengths, named)
 
     def __len__(self) -> int:
         return self.points.shape[1]
@@ -202,12 +194,25 @@ def _checked_lines(axis: str, positions: ArrayLike) -> np.ndarray:
     return lines
 
 
-def _check_weights(points: np.ndarray, edges: np.ndarray, weights: np.ndarray) -> None:
-    if count := np.count_nonzero(weights < -_ZERO_COTANGENT):
-        start, end = points[:, edges[:, weights.argmin()]].T
+def _checked_triangles(mesh: MeshTri, unit: float) -> delaunay.Triangles:
+    points = unit * finite_array('the mesh', mesh.p)
+    cells = np.array(mesh.t, int)
+    unused = np.setdiff1d(np.arange(points.shape[1]), cells)
+    if len(unused):
+        raise InputError(f'the node at {place(points[:, unused[0]])} is in no triangle: use remove_unused_nodes()')
+    areas = delaunay.doubled_areas(points, cells)
+    if not areas.all():
+        raise InputError(f'the triangle at {place(points[:, cells[0, areas.argmin()]])} has no area')
+    boundaries = {name: np.array(mesh.facets[:, part], int) for name, part in (mesh.boundaries or {}).items()}
+    return delaunay.Triangles(points, cells, boundaries)
+
+
+def _check_weights(points: np.ndarray, found: delaunay.EdgeWeights) -> None:
+    if found.negative.any():
+        start, end = points[:, found.edges[:, found.weights.argmin()]].T
         raise InputError(
-            f'{count} of the edges have negative weights, worst that from {place(start)} to {place(end)}: '
-            'use a Delaunay mesh in which no obtuse angle faces the boundary'
+            f'{found.negative.sum()} of the edges have negative weights, worst that from {place(start)} to '
+            f'{place(end)}: pass repair=True, or use a Delaunay mesh in which no obtuse angle faces the boundary'
         )
 
 
