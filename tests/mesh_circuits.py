@@ -62,3 +62,10 @@ def corner_diode():
         return 1e22 - 3e23 * np.exp(-(x**2 + y**2 + z**2) / (0.16 * UM) ** 2)
 
     return pm.DriftDiffusionDevice(pm.DeviceMesh.tensor(lines, lines, lines), doping, contacts, m=1000.0)
+
+
+def mos_capacitor(gate_end=UM):
+    """On p-type silicon, so that no contact supplies its inversion layer."""
+    mesh = pm.DeviceMesh.tensor([0, UM / 2, UM], UM * np.linspace(0, 1, 61) ** 3, width=100 * UM)
+    contacts = {'gate': pm.GateContact({'x': (0, gate_end), 'y': 0}, 3e-3, 0.55), 'bulk': pm.OhmicContact({'y': UM})}
+    return pm.DriftDiffusionDevice(mesh, -1e23, contacts)

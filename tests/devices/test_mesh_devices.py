@@ -2,9 +2,11 @@ import pickle
 
 import numpy as np
 import pytest
-from mesh_circuits import UM, corner_diode, dc_currents, device_of, devsim
+from mesh_circuits import UM, corner_diode, dc_currents, device_of, devsim, mos_capacitor
+from scipy.optimize import brentq
 
 import pymor_mess as pm
+from pymor_mess.devices.box_integration.laws import _recombination
 
 ENDS = {'anode': pm.OhmicContact({'y': 0}), 'cathode': pm.OhmicContact({'y': UM})}
 CORNER = {'anode': pm.OhmicContact({'x': (0, 0.25 * UM), 'y': 0}), 'cathode': pm.OhmicContact({'y': UM})}
@@ -151,6 +153,25 @@ def test_a_bar_from_a_gmsh_file_obeys_ohms_law_in_its_currents_and_fields(tmp_pa
         pm.plot_field(fields, 'holes', 3)
 
 
+@pytest.mark.parametrize('seed', range(3))
+def test_a_repaired_mesh_keeps_its_region_and_its_boundaries_and_obeys_ohms_law(seed):
+    skfem = pytest.importorskip('skfem')
+    regular = skfem.MeshTri().refined(3)
+    points = regular.p.copy()
+    inner = regular.interior_nodes()
+    points[:, inner] += np.random.default_rng(seed).uniform(-0.04, 0.04, (2, len(inner)))
+    points[0] *= 5
+    unfit = skfem.MeshTri(points, regular.t).with_boundaries({'a': lambda x: x[1] == 0, 'b': lambda x: x[1] == 1})
+    with pytest.raises(pm.InputError, match='repair=True'):
+        pm.DeviceMesh.triangles(unfit, width=UM, unit=UM)
+
+    mesh = pm.DeviceMesh.triangles(unfit, width=UM, unit=UM, repair=True)
+    assert len(mesh) > unfit.nvertices
+    assert mesh.volumes.sum() / UM**3 == pytest.approx(5)
+    bar = pm.DriftDiffusionDevice(mesh, 1e22, {name: pm.OhmicContact(name) for name in 'ab'})
+    assert dc_currents(bar, [(0.1, 0)])[0, 0] == pytest.approx(1.602176634e-19 * 0.135 * 1e22 * 0.1 * 5 * UM)
+
+
 def capacitor(*nodes):
     mesh = pm.DeviceMesh.tensor([0, UM], UM * np.linspace(0, 1, 81) ** 2, width=UM)
     contacts = {'gate': pm.GateContact({'y': 0}, 3e-3, 0.0259 * np.log(1e22 / 1.4e16)), 'bulk': ENDS['cathode']}
@@ -166,6 +187,30 @@ def test_a_gate_at_flat_band_has_the_insulator_and_a_debye_length_in_series():
     admittance = pm.simulate(circuit, 'ac', ['i(x#gate)']).values.item()
     debye = np.sqrt(1.03545e-10 * 0.0259 / (1.602176634e-19 * 1e22))
     assert admittance.imag / (2e5 * np.pi * UM**2) == pytest.approx(1 / (1 / 3e-3 + debye / 1.03545e-10), rel=2e-3)
+
+
+@pytest.mark.parametrize('voltage', [-2.0, 0.3, 1.0, 5.0])
+def test_a_capacitors_surface_potential_is_that_of_the_closed_form_up_to_strong_inversion(voltage):
+    thermal, bulk = 0.0259, np.log(1e23 / 1.4e16)
+
+    def excess_charge(bending):
+        carriers = np.expm1(-bending) + bending + np.exp(-2 * bulk) * (np.expm1(bending) - bending)
+        within = np.sign(bending) * np.sqrt(2 * 1.03545e-10 * 1.602176634e-19 * thermal * 1e23 * carriers)
+        return 3e-3 * (voltage + 0.55 - thermal * (bending - bulk)) - within
+
+    circuit = pm.Circuit()
+    circuit.voltage_source('v1', 1, 0, voltage)
+    circuit.add('x', (1, 0), mos_capacitor())
+    model = circuit.to_model()
+    surface = pm.semiconductor_fields(model, model.operating_point())['potential'][0, 0]
+    assert surface == pytest.approx(thermal * (brentq(excess_charge, -20, 50) - bulk), abs=2e-3)
+
+
+def test_recombination_has_no_kink_at_zero_density():
+    constants = np.array([1e-7, 3e-7, 3e-8])
+    (below, slope, _), (above, _, _) = (_recombination(n, 1e-6, constants) for n in (-1e-12, 1e-12))
+    assert slope > 0
+    assert (above - below) / 2e-12 == pytest.approx(slope, rel=1e-4)
 
 
 def test_a_gate_is_no_path_at_dc():

@@ -24,6 +24,7 @@ from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import AccuracyWarning, InputError
 from pymor_mess.devices.box_integration.block import Pins
 from pymor_mess.devices.box_integration.contacts import GateContact, OhmicContact, covered_nodes, gate_areas
+from pymor_mess.devices.box_integration.floating import balance_sums
 from pymor_mess.devices.box_integration.laws import bernoulli_pairs
 from pymor_mess.devices.box_integration.mesh import DeviceMesh, difference_matrix, place
 from pymor_mess.devices.drift_diffusion.equilibrium import boltzmann_potential
@@ -108,6 +109,15 @@ class Boxes:
         """F for each edge, in amperes."""
         forward, backward = self.transport(carrier, potential) * densities[self.mesh.edges]
         return forward - backward
+
+    def equations(self, carrier: Carrier) -> sps.csr_array:
+        """The matrix from the boxes' balances to the carrier's equations. The rows of contacts are empty."""
+        nodes = len(self.mesh)
+        is_free = self.owners[:nodes] < 0
+        is_gated = self.capacitances[:nodes, nodes:].sum(axis=1) != 0
+        is_majority = carrier.sign * self.potential[:nodes] > 0
+        sums = balance_sums(self.mesh, is_free, is_majority | is_gated, carrier.densities)
+        return sps.diags_array(is_free.astype(float)) @ sums
 
     @cached_property
     def indicators(self) -> np.ndarray:

@@ -39,8 +39,8 @@ def full_block(boxes: Boxes) -> DeviceBlock:
     recombination_targets = sps.csr_array((identity.shape[0], len(mesh)))
     first, second = mesh.edges
     for carrier, density, lifts in zip(boxes.carriers, (n, p), boxes.lifts, strict=True):
-        scales = is_free[: len(mesh)] / (abs(mesh.differences).T @ carrier.weights)
-        balances = density.T @ _diagonal(scales) - carrier.sign * voltages.T @ sps.csr_array(lifts.T)
+        equations = _diagonal(1 / (abs(mesh.differences).T @ carrier.weights)) @ boxes.equations(carrier)
+        balances = density.T @ equations - carrier.sign * voltages.T @ sps.csr_array(lifts.T)
         static += density.T @ _diagonal(~is_free[: len(mesh)]) @ density
         dynamic += balances @ _diagonal(boxes.charges) @ density
         recombination_targets += balances @ _diagonal(boxes.charges)

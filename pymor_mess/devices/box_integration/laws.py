@@ -9,6 +9,7 @@ from pymor_mess.devices.drift_diffusion.fem import shockley_read_hall
 from pymor_mess.operators.banks import DeviceLaw
 
 _SERIES_BELOW = 1e-3
+_NO_DENSITY = 1e-100
 # The most that a Newton step changes the potential's drop along an edge, in thermal voltages.
 _SAFE_DROP = 1.0
 
@@ -37,12 +38,21 @@ def bernoulli_pairs(drops: np.ndarray) -> np.ndarray:
     return pairs
 
 
+@jitable
+def _recombination(n: float, p: float, constants: np.ndarray) -> tuple[float, float, float]:
+    """The rate and its slopes. Below zero density it follows its tangent, since Newton's method cycles at a kink."""
+    electrons = max(n, _NO_DENSITY)
+    holes = max(p, _NO_DENSITY)
+    rate, by_n, by_p = shockley_read_hall(electrons, holes, constants)
+    return rate + by_n * (n - electrons) + by_p * (p - holes), by_n, by_p
+
+
 def _evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.ndarray, jacobian: np.ndarray) -> None:
     for term in range(len(v)):
         first = p[term, 1] + v[term, 1]
         second = p[term, 2] + v[term, 2]
         if p[term, 3] == 0:
-            f[term, 0], jacobian[term, 0, 1], jacobian[term, 0, 2] = shockley_read_hall(first, second, shared)
+            f[term, 0], jacobian[term, 0, 1], jacobian[term, 0, 2] = _recombination(first, second, shared)
         else:
             against, along, slope = bernoulli(p[term, 0] + v[term, 0])
             f[term, 0] = first * along - second * against

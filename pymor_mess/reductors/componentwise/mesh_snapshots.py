@@ -136,27 +136,30 @@ def _positive_bdf(times: np.ndarray, past: np.ndarray) -> tuple[float, np.ndarra
 
 
 class _Continuity:
-    """One carrier's balances at a given potential. They are linear, and their matrix has a positive inverse."""
+    """One carrier's balances at a given potential. They are linear, and positive sources give positive densities."""
 
     def __init__(self, boxes: Boxes, carrier: Carrier) -> None:
         self._boxes = boxes
         self._carrier = carrier
-        first, second = boxes.mesh.edges
-        nodes = np.arange(len(boxes.mesh))
-        self._rows = np.concatenate([first, second, first, second, nodes])
-        self._columns = np.concatenate([first, first, second, second, nodes])
-        self._is_free = boxes.owners[nodes] < 0
+        self._equations = sps.coo_array(boxes.equations(carrier))
+        self._outflows = sps.coo_array(-(self._equations @ boxes.mesh.differences.T))
+        self._contacts = np.flatnonzero(boxes.owners[: len(boxes.mesh)] >= 0)
+        first, second = boxes.mesh.edges[:, self._outflows.col]
+        self._rows = np.concatenate([self._outflows.row, self._outflows.row, self._equations.row, self._contacts])
+        self._columns = np.concatenate([first, second, self._equations.col, self._contacts])
         self._factors = SparseLU(self._matrix(np.ones(len(self._rows))))
 
     def solve(self, potential: np.ndarray, sinks: np.ndarray, sources: np.ndarray) -> np.ndarray:
         """The densities c at which the fluxes balance sources - sinks c."""
-        forward, backward = self._boxes.transport(self._carrier, potential)
+        transport = self._boxes.transport(self._carrier, potential)
+        forward, backward = transport[:, self._outflows.col] * self._outflows.data
         charges = self._boxes.charges
-        values = np.concatenate([forward, -forward, -backward, backward, charges * sinks])
-        diagonal = np.bincount(self._rows, values * (self._rows == self._columns))
-        values *= self._is_free[self._rows]
-        values[-len(charges) :] += diagonal * ~self._is_free
-        right = np.where(self._is_free, charges * sources, diagonal * self._carrier.densities)
+        losses = (charges * sinks)[self._equations.col]
+        # A contact's row gets the diagonal that its balance would have, so that it is the pivot of its column.
+        diagonal = np.bincount(self._boxes.mesh.edges.ravel(), transport.ravel())[self._contacts]
+        values = np.concatenate([forward, -backward, losses, diagonal])
+        right = self._equations @ (charges * sources)
+        right[self._contacts] = diagonal * self._carrier.densities[self._contacts]
         densities = self._factors.factor(self._matrix(values).data).solve(right)
         return np.maximum(densities, _LEAST_DENSITY)
 
