@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mesh_circuits import corner_diode, dc_currents, device_of, inverters, rectifier
+from mesh_circuits import UM, corner_diode, dc_currents, device_of, inverters, mos_capacitor, rectifier
 
 import pymor_mess as pm
 from pymor_mess.devices.box_integration.block import Pins
@@ -105,6 +105,55 @@ def test_mess_reduces_a_device_in_three_dimensions():
     diode = corner_diode()
     reduced = pm.ComponentwisePODReductor(rectifier(diode, 3.0, load=300.0), basis='mess').reduce_device(tol=1e-3)
     assert_alike(diode, replace(reduced, m=diode.m))
+
+
+def test_a_resistor_gets_no_modes_of_round_off_and_no_false_conductance():
+    lines = np.linspace(0, UM, 5)
+    contacts = {'a': pm.OhmicContact({'x': 0}), 'b': pm.OhmicContact({'x': UM})}
+    bar = pm.DriftDiffusionDevice(pm.DeviceMesh.tensor(lines, lines, width=10 * UM), 1e22, contacts)
+    rom = pm.ComponentwisePODReductor(rectifier(bar, 1.0)).reduce(check=False)
+    reduced = pm.ReducedDriftDiffusionDevice.of(rom)
+    assert reduced.order == 1
+    ohms_law = 1.602176634e-19 * 0.135 * 1e22 * 10 * UM * 0.5
+    assert dc_currents(reduced, [(0.5, 0)])[0, 0] == pytest.approx(ohms_law, rel=5e-4)
+
+
+def test_a_capacitor_whose_inversion_layer_floats_is_reduced():
+    def gate_current(device, frequency):
+        circuit = pm.Circuit()
+        circuit.voltage_source('v1', 1, 0, pm.Sine(0.0, 1.5, frequency))
+        circuit.resistor('r1', 1, 2, 100.0)
+        circuit.add('x', (2, 0), device)
+        circuit.tran(0.01 / frequency, 1 / frequency)
+        return circuit.to_model(outputs=['i(x#gate)'])
+
+    full = mos_capacitor(UM / 2)
+    reduced = pm.ComponentwisePODReductor(gate_current(full, 1e9)).reduce_device()
+    assert pm.output_error(*(gate_current(device, 3e8).output() for device in (full, reduced))) < 5e-3
+
+
+def test_a_reduced_bipolar_transistor_finds_its_operating_points_at_high_currents():
+    def doping(x, y):
+        base = np.exp(-(np.maximum(x - 1.35 * UM, 0) ** 2 + y**2) / (0.3 * UM) ** 2)
+        emitter = np.exp(-(np.maximum(x - 0.35 * UM, 0) ** 2 + y**2) / (0.12 * UM) ** 2)
+        return 1e22 - 4e23 * base + 1e25 * emitter
+
+    mesh = pm.DeviceMesh.tensor(np.linspace(0, 2 * UM, 11), 1.2 * UM * np.linspace(0, 1, 15) ** 1.5, width=20 * UM)
+    places = {'c': {'y': 1.2 * UM}, 'b': {'x': (UM, 1.3 * UM), 'y': 0}, 'e': {'x': (0, 0.3 * UM), 'y': 0}}
+    with pytest.warns(pm.AccuracyWarning, match='too coarse'):  # which keeps the test short
+        full = pm.DriftDiffusionDevice(mesh, doping, {name: pm.OhmicContact(where) for name, where in places.items()})
+    circuit = pm.Circuit()
+    circuit.voltage_source('vcc', 'supply', 0, 3.0)
+    circuit.voltage_source('vb', 'in', 0, pm.Sine(0.8, 0.03, 1e8))
+    circuit.resistor('rb', 'in', 'b', 500.0)
+    circuit.resistor('rc', 'supply', 'c', 2e3)
+    circuit.add('q1', ('c', 'b', 0), full)
+    circuit.tran(1e-10, 1e-8)
+    reduced = pm.ComponentwisePODReductor(circuit.to_model(outputs=['v(c)'])).reduce_device()
+    biases = [(1.0, 0.79, 0), (1.8, 0.79, 0)]
+    np.testing.assert_allclose(dc_currents(reduced, biases), dc_currents(full, biases), rtol=5e-3)
+    with pytest.warns(pm.ExtrapolationWarning):  # a cold start passes through such voltages, so it must not fail there
+        dc_currents(reduced, [(3.0, 0.79, 0)])
 
 
 def test_training_biases_no_junction_further_than_the_runs_did():

@@ -38,6 +38,7 @@ def _evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.
         n = _add_carrier(samples.electrons, electron_places, len(samples.stiffness), v[device], out, derivatives)
         p_ = _add_carrier(samples.holes, hole_places, len(samples.stiffness), v[device], out, derivatives)
         _add_recombination(samples, n, p_, out, derivatives)
+        _add_conduction(samples, v[device], out, derivatives)
 
 
 @jitable
@@ -129,6 +130,36 @@ def _add_recombination(samples: Samples, n: np.ndarray, p: np.ndarray, out: np.n
 
 
 @jitable
+def _add_conduction(samples: Samples, v: np.ndarray, out: np.ndarray, jacobian: np.ndarray) -> None:
+    """Add a uniform conductivity in proportion to the dissipation of the currents that are in `out`.
+
+    A Galerkin equation mixes regions. Without this, the small errors of large currents would drive the quasi-Fermi
+    potential astray wherever their carrier is scarce.
+    """
+    size = len(samples.stiffness)
+    count = len(samples.conductance)
+    own = size - count  # where the carriers' coordinates start
+    levels = _picked(v, np.arange(own, size))
+    currents = _picked(out, np.arange(size, size + count))
+    gain = samples.constants[0, 6]
+    factor = gain * np.dot(levels, currents)
+    uniform = np.dot(samples.conductance, levels)
+    for i in range(count):
+        out[size + i] += factor * uniform[i]
+    if len(jacobian):
+        by_dissipation = np.zeros(size)
+        for i in range(count):
+            by_dissipation[own + i] += currents[i]
+            for j in range(size):
+                by_dissipation[j] += levels[i] * jacobian[size + i, j]
+        for i in range(count):
+            for j in range(size):
+                jacobian[size + i, j] += gain * uniform[i] * by_dissipation[j]
+            for j in range(count):
+                jacobian[size + i, own + j] += factor * samples.conductance[i, j]
+
+
+@jitable
 def _add_tested(
     tests: np.ndarray,
     terms: np.ndarray,
@@ -158,7 +189,7 @@ def _limit(v: np.ndarray, safe: np.ndarray, p: np.ndarray) -> None:
         if _leap(samples, v[device], safe[device]):
             continue
         electron_places, hole_places = _places(samples)
-        floors = samples.constants[0, 4:]
+        floors = samples.constants[0, 4:6]
         fraction = min(
             _safe_fraction(samples.electrons, electron_places, floors, v[device], safe[device]),
             _safe_fraction(samples.holes, hole_places, floors, v[device], safe[device]),

@@ -42,8 +42,9 @@ class Samples(NamedTuple):
     Attributes
     ----------
     constants
-        (1, 6): the intrinsic density and the lifetimes; the thermal voltage; the logarithms of the densities below
-        which the linear parts of the currents and of the charges prevail.
+        (1, 7): the intrinsic density and the lifetimes; the thermal voltage; the logarithms of the densities below
+        which the linear parts of the currents and of the charges prevail; by what share of itself `conductance`
+        grows per unit of dissipation.
     ohmic
         (1, contacts): 1 for an ohmic contact, 0 for a gate.
     stiffness
@@ -125,7 +126,7 @@ def checked_samples(data: np.ndarray) -> Samples:
 def _is_consistent(samples: Samples) -> bool:
     contacts = samples.ohmic.shape[1]
     fits = [
-        samples.constants.shape == (1, 6) and (samples.constants[0, :4] > 0).all(),
+        samples.constants.shape == (1, 7) and (samples.constants[0, :4] > 0).all(),
         len(samples.ohmic) == 1 and _are_indices(samples.ohmic, 2) and samples.ohmic.any(),
         len(samples.stiffness) == samples.stiffness.shape[1] == samples.steady.shape[1],
         samples.conductance.shape == (sum(samples.widths[1:]),) * 2,

@@ -106,6 +106,8 @@ class MeshModes:
         ]
         dissipations = (flows.fluxes**2 / flows.conductances).sum(axis=(1, 2))
         self._shares = dissipations / dissipations.sum()
+        # A field counts as no smaller than a thermal voltage, or than the biases if they are less.
+        self._least_size = min(abs(snapshots.biases).max(), 1.0)
         self._is_faint = snapshots.is_steady & (flows.dissipation < _FAINT_SHARE * flows.dissipation.max())
 
     def bases(self, tol: float) -> MeshBases:
@@ -114,16 +116,15 @@ class MeshModes:
         A carrier's own lack of information counts by its share of the dissipation. It may fall far more slowly than the
         potential's, but what remains of it then lies where a snapshot has no such carriers.
         """
-        all_modes = [self._modes[0].basis(tol)]
+        all_modes = [self._significant_modes(self._modes[0], tol)]
         most = round(_CARRIER_MODES_PER_MODE * all_modes[0].shape[1])
         for component, share in zip(self._modes[1:], self._shares, strict=True):
-            modes = component.basis(min(tol / np.sqrt(share), _COARSEST_CARRIER))
+            modes = self._significant_modes(component, min(tol / np.sqrt(share), _COARSEST_CARRIER))
             all_modes.append(self._with_faint_modes(modes[:, :most], component))
         bases = []
         for lifts, component, modes in zip(self._lifts, self._modes, all_modes, strict=True):
-            size = np.linalg.norm(modes.T @ (component.mass @ component.snapshots), axis=0).max()
             basis = np.zeros((len(lifts), modes.shape[1]))
-            basis[self._boxes.free] = size * modes
+            basis[self._boxes.free] = self._scaled(modes, component)
             bases.append(np.hstack([lifts, basis]))
         return MeshBases(*bases)
 
@@ -134,6 +135,20 @@ class MeshModes:
             modes = basis[self._boxes.free, len(biases) :]
             parts += [biases, np.linalg.lstsq(modes, component.snapshots[:, columns])[0]]
         return np.vstack(parts)
+
+    def _significant_modes(self, component: ComponentModes, tol: float) -> np.ndarray:
+        """Where the lifts leave little of a field, as in a resistor, its error counts against `_least_size` instead."""
+        amplitude = abs(component.snapshots).max()
+        if amplitude <= tol * self._least_size:
+            return component.snapshots[:, :0]
+        return component.basis(tol * max(self._least_size / amplitude, 1.0))
+
+    def _scaled(self, modes: np.ndarray, component: ComponentModes) -> np.ndarray:
+        """So that a coefficient of 1 is a whole snapshot, or `_least_size`. The step control measures against that."""
+        if not modes.size:
+            return modes
+        whole = np.linalg.norm(modes.T @ (component.mass @ component.snapshots), axis=0).max()
+        return modes * max(whole, self._least_size / abs(modes).max())
 
     def _with_faint_modes(self, modes: np.ndarray, component: ComponentModes) -> np.ndarray:
         """Leakage and subthreshold currents flow where the energy norm hardly looks."""

@@ -6,6 +6,7 @@ nonlinear RC network. Equilibrium and Kirchhoff's law hold exactly.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as spla
@@ -24,7 +25,11 @@ from pymor_mess.reductors.componentwise.mesh_weights import MeshWeights, fit_wei
 from pymor_mess.reductors.training.runs import TrainingRun
 
 _RATE_PER_FREQUENCY = 3.0  # densities change faster than the voltages that drive them
-_FALSE_DISSIPATION = 1e-2
+# The share that a uniform conductivity may add to any steady dissipation: this times the tolerance, up to a limit.
+_FALSE_DISSIPATION_PER_TOL = 20.0
+_MOST_FALSE_DISSIPATION = 1e-2
+# Of that, what it adds to large currents. It is small, so that a base current stays right beside the collector's.
+_GROWING_SHARE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +79,10 @@ class MeshTraining:
         self._snapshots = Snapshots.joined(parts)
         self._trusted = region.trusted
         self._rate = _RATE_PER_FREQUENCY * region.angular_frequency
-        self._modes = MeshModes(boxes, self._snapshots, Flows(boxes, self._snapshots), self._rate, method)
+        flows = Flows(boxes, self._snapshots)
+        self._modes = MeshModes(boxes, self._snapshots, flows, self._rate, method)
+        self._dissipations = flows.relevant_dissipation
+        self._dissipations_per_density = _uniform_dissipations(boxes, flows)
 
     def reduce(self, tol: float, weights_tol: float | None) -> MeshBasis:
         """Without `weights_tol`, all edges and boxes are evaluated."""
@@ -86,24 +94,38 @@ class MeshTraining:
             weights = fit_weights(boxes, self._snapshots, bases, self._rate, weights_tol)
         is_steady = self._snapshots.is_steady
         steady = self._modes.coordinates(bases, self._snapshots.biases[:, is_steady], is_steady)
-        least_density = _least_density(boxes, self._snapshots.subset(is_steady))
-        samples = _samples(boxes, bases, weights, least_density, steady.T)
+        samples = _samples(boxes, bases, weights, self._background(tol), steady.T)
         reduced = ReducedDriftDiffusionDevice(boxes.pins.names, samples.packed(), self._trusted)
         return MeshBasis(self._full, reduced, bases)
 
+    def _background(self, tol: float) -> '_Background':
+        """One that adds only a small share to the dissipation of any snapshot."""
+        share = min(_FALSE_DISSIPATION_PER_TOL * tol, _MOST_FALSE_DISSIPATION)
+        densities = share * self._dissipations / self._dissipations_per_density
+        least = min(densities[self._snapshots.is_steady].min(), negligible_density(self._full.device.boxes))
+        return _Background(least, _GROWING_SHARE * share / self._dissipations_per_density.max())
 
-def _least_density(boxes: Boxes, steady: Snapshots) -> float:
+
+class _Background(NamedTuple):
     """A uniform density of carriers, whose conduction keeps the equations regular where there are no others.
 
-    It is so small that it adds only a set share to the dissipation of any steady state.
+    It is `least` + `slope` times the dissipation.
     """
-    flows = Flows(boxes, steady)
+
+    least: float
+    slope: float
+
+
+def _uniform_dissipations(boxes: Boxes, flows: Flows) -> np.ndarray:
+    """What carriers of unit density would dissipate in each snapshot, and at least that of a slight bias."""
     weights = np.array([carrier.weights for carrier in boxes.carriers])
-    per_density = np.einsum('ce,ces->s', weights, (flows.fluxes / flows.conductances) ** 2)
-    return _FALSE_DISSIPATION * np.min(flows.relevant_dissipation / np.maximum(per_density, weights.min()))
+    dissipations = np.einsum('ce,ces->s', weights, (flows.fluxes / flows.conductances) ** 2)
+    return np.maximum(dissipations, weights.min())
 
 
-def _samples(boxes: Boxes, bases: MeshBases, weights: MeshWeights, least_density: float, steady: np.ndarray) -> Samples:
+def _samples(
+    boxes: Boxes, bases: MeshBases, weights: MeshWeights, background: _Background, steady: np.ndarray
+) -> Samples:
     delta = negligible_density(boxes)
     width = bases.potential.shape[1]
     ends = np.cumsum([basis.shape[1] for basis in bases])
@@ -116,7 +138,7 @@ def _samples(boxes: Boxes, bases: MeshBases, weights: MeshWeights, least_density
         logarithms = bases.logarithms(c)
         places = np.r_[:width, ends[c] : ends[c + 1]]
         stiffness[np.ix_(places, places)] += delta * logarithms.T @ (boxes.charges[:, None] * logarithms)
-        conduction = laplacian(boxes.mesh.differences, least_density * carrier.weights)
+        conduction = laplacian(boxes.mesh.differences, background.least * carrier.weights)
         conductances.append(bases[1 + c].T @ (conduction @ bases[1 + c]))
 
         edge_ends = boxes.mesh.edges[:, edges.indices]
@@ -135,7 +157,8 @@ def _samples(boxes: Boxes, bases: MeshBases, weights: MeshWeights, least_density
             )
         )
     conductance = spla.block_diag(*conductances)
-    constants = np.array([[*boxes.recombination, boxes.thermal_voltage, np.log(least_density), np.log(delta)]])
+    floors = np.log([background.least, delta])
+    constants = np.array([[*boxes.recombination, boxes.thermal_voltage, *floors, background.slope / background.least]])
     return Samples(
         constants, boxes.pins.ohmic[None], stiffness, conductance, steady, np.column_stack(recombining), *carriers
     )
