@@ -35,6 +35,8 @@ from pymor_mess.solvers.scales import CURRENT, SOURCE_CURRENT
 #: Ratings and part numbers, which schematic editors write.
 _ANNOTATIONS = ('tol', 'pwr', 'mfg', 'pn', 'type', 'v', 'irms', 'ipk', 'noisy', 'noise', 'bv_max')
 _IDLE_WORDS = re.compile(r"(?<=[\w}'])\s+(?:noiseless|ohms?)(?!\S)")
+#: A name whose equals sign is left out after the value, as in Microchip's `R1 1 2 1k TC 3m`.
+_BARE_NAME = re.compile(r"(?<=[\w}'])(\s+(?:tc[12]?|ic|m|d?temp))\s+(?=[-+]?\.?\d)")
 _ONE_WORD = re.compile(r'[\w.+-]*\w|\{.*\}')
 
 
@@ -74,7 +76,7 @@ class Passive(Device):
     @classmethod
     def read_card(cls, card: ElementCard) -> Device:
         card.take_nodes(2)
-        card.text = _IDLE_WORDS.sub('', card.text)
+        card.text = _BARE_NAME.sub(r'\1=', _IDLE_WORDS.sub('', card.text))
         head, assignments = card.take_rest()
         for key in _ANNOTATIONS:
             assignments.pop(key, None)
@@ -93,9 +95,9 @@ class Passive(Device):
         if storing is None and (value is None or not is_behavioural(value)):
             fields: dict = {cls.quantity: value, 'model': model and _read_model(card, model, value)}
             device = cls(**fields)
-        elif model:
-            raise InputError('a value that follows an expression cannot have a model')
         else:
+            if model:  # process kits name one for its noise
+                _check_idle_model(card, model)
             device = storing or cls.following(0.0 if value is None else value)
         add_parasitics(card, assignments, cls.parasitics)
         return card.assigned(device, assignments)
@@ -305,3 +307,10 @@ def _read_model(card: ElementCard, name: str, value: Value | None) -> PassiveMod
     if value is not None and model.value not in (None, 1):
         card.remark(f'the value in the model {name} is a default, as in ngspice, not a factor as in PSpice')
     return model
+
+
+def _check_idle_model(card: ElementCard, name: str) -> None:
+    """A value that follows an expression takes nothing from its model. Say so where the model has something for it."""
+    model = _read_model(card, name, None)
+    if model.tc1 != 0 or model.tc2 != 0 or model.tce is not None or model.value not in (None, 1):
+        card.remark(f'the model {name} has no effect on a value that follows an expression, as in ngspice')

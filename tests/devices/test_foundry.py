@@ -142,6 +142,31 @@ def test_the_transistors_of_a_kit_agree_with_ngspice(read, kit):
     assert_as_in_ngspice(read, f'{library}\n.temp 125\n{n_cards}\n{p_cards}', n_numbers + p_numbers, 1e-4, kit=True)
 
 
+@needs_foundry
+@needs_ngspice
+def test_the_other_devices_of_gf180_agree_with_ngspice(read):
+    library = gf180()[0]
+    *settings, transistors = library.splitlines()
+    sections = [transistors.replace('typical', f'{name}_typical') for name in ('res', 'bjt', 'mimcap')]
+    elements = [
+        'x{0} d{0} g{0} 0 nplus_u r_length=10u r_width=2u',
+        'x{0} d{0} g{0} 0 0 vnpn_5x5',
+        'x{0} 0 d{0} g{0} vpnp_10x10',
+        'x{0} d{0} g{0} mim_2p0ff c_length=10u c_width=10u',
+    ]
+    cards = [f'{element}\nvd{{0}} d{{0}} 0 0.1\nvg{{0}} g{{0}} 0 0.7'.format(k) for k, element in enumerate(elements)]
+    deck = '\n'.join([*settings, *sections, '.temp 85', *cards])
+    assert_as_in_ngspice(read, deck, range(len(elements)), 1e-3, kit=True, ac=False)
+
+
+def test_a_poly_resistor_of_gf180_has_its_sheet_resistance(read):
+    library = gf180()[0].replace('typical', 'res_typical')
+    circuit = read(f'{library}\n.temp 25\ni1 0 a 1m\nx1 a 0 0 npolyf_u r_length=10u r_width=2u')
+    squares = 1 / (2 - 2 * 0.0265)  # per micrometre
+    ohms = 310 * 10 * squares + 2 * 40 * squares  # the body, and two terminals of 1 µm
+    assert pm.simulate(circuit, 'op', ['v(a)']).values.item() == pytest.approx(1e-3 * ohms, rel=1e-4)
+
+
 def period(times, values, level):
     k = np.flatnonzero((values[:-1] < level) & (values[1:] >= level))
     rises = times[k] + (level - values[k]) / (values[k + 1] - values[k]) * (times[k + 1] - times[k])

@@ -45,7 +45,7 @@ _DEPENDENT = {
 #: With these values a parameter has no effect in the simulator that it is from.
 _NEUTRAL = {
     'd': _zeros('ibvl tbv1 tbv2 tikf') | {'nbvl': 1.0},
-    'npn': {'xcjc2': 1.0, 'xcjs': 1.0},
+    'npn': _zeros('cbcp cbep ccsp') | {'xcjc2': 1.0, 'xcjs': 1.0},
     'njf': _zeros('isr alpha vk') | {'nr': 2.0, 'm': 0.5, 'mj': 0.5},
     'nmos': _zeros('rg rb tt wd xl xw jssw ldif hdif rsc rdc cta ctp pta ptp tlev tlevc utra') | {'n': 1.0},
     'vdmos': _zeros('oneway'),

@@ -18,6 +18,7 @@ Card = tuple[int, str]
 INCLUDES = ('.include', '.inc', '.incl', '.lib', '.library')
 #: Blocks whose lines are not cards, and what ends them.
 BLOCKS = {'.control': '.endc', '.aliases': '.endaliases', '.data': '.enddata'}
+_DOS_END = '\x1a'  # ends old libraries, and so stands amid those that were joined
 # PSpice's node names may start with $G_, $N_ or $D_.
 _COMMENT = re.compile(r';|(?<![^\s,])\$(?![gndGND]_)|\$(?!\S)|(?<!\S)//|//(?!\S)')
 _COMMAND = re.compile(r'(?:tran|ac|alter\w*|options?)\b(?!\s*=)|set\s+temp\b', re.IGNORECASE)
@@ -115,7 +116,7 @@ class CardReader:
         return cards
 
     def _split(self, text: str, offset: int) -> list[Card]:
-        lines = text.split('\n')
+        lines = text.replace(_DOS_END, '').split('\n')
         if not self._open and not lines[0].lower().lstrip().startswith(('.subckt ', '.include ', '.inc ', '.lib ')):
             self.title, lines[0] = lines[0].strip(), ''
             if _CARD_AS_TITLE.match(self.title):

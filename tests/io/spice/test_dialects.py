@@ -79,6 +79,8 @@ def test_the_phase_of_a_source_by_name(tmp_path, source):
     [
         ('g1 0 o a 0 table(0 1m 1 2m)', 1.5),
         ('g1 0 o a 0 1m m=-2', -1),
+        ('r2 a o body l=1u w=1u r={6k*v(a)}\n.model body r kf=1 rsh=5', 0.125),
+        ('r2 a o 1k TC 0.1,0.02 m 2\n\x1a\n.temp 37', 0.5 / 3),
         ('b1 0 o i=1m*v(a) tc1=0.01 tc2=1m temp=37 tripdv=1', 0.6),
         ('b1 o 0 v=6*v(a) tc=0.01,1m dtemp=10 reciproctc=1', 2.5),
         ('r2 a o r={1k*v(a)} tc1=0.1\n.temp 37\n.options scalm=1', 0.25),
