@@ -9,7 +9,7 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 ORDER = (
-    'transient mess_basis reduction designers designer_ranges parametric romr ipsue drift_diffusion mesh_devices '
+    'transient mess_basis reduction designers designer_ranges parametric sweeps romr ipsue drift_diffusion mesh_devices '
     'pabtec shrink subcircuit netlists foundry scaling'
 )
 

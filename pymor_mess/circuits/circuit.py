@@ -46,6 +46,10 @@ class Circuit(FlatCircuit):
     probes, analysis_probes
         The outputs of a model for which none are named: for all analyses, and for each of 'op', 'tran' and 'ac'.
         Without any, these are the top-level node voltages.
+    measurements
+        A netlist's `.meas` cards. `simulate` evaluates them, and models of the circuit keep them.
+    steps
+        The values that a netlist's `.step` cards give each stepped quantity, by name.
     """
 
     def parameter(self, name: str, value: Value) -> Expression:
@@ -176,8 +180,8 @@ class Circuit(FlatCircuit):
         Parameters
         ----------
         values
-            The new defaults by name. The name of an element stands for its value, and `model.name` for a parameter of
-            a netlist's model; either becomes a parameter of the copy.
+            The new defaults by name. The name of an element stands for its value, `model.name` for a parameter of a
+            netlist's model, and `temp` for the temperature in °C; each becomes a parameter of the copy.
         exposed
             More such names to make parameters, which keep their values.
 

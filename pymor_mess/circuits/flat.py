@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 
+from pymor_mess.algorithms.measurements.collection import Measurements
 from pymor_mess.circuits.mna.analyses import Sweep, Transient
 from pymor_mess.circuits.places import Places
 from pymor_mess.core.errors import InputError
@@ -38,6 +39,8 @@ class FlatCircuit:
         self.guessed_voltages: dict[str, Value] = {}
         self.probes: list[str] = []
         self.analysis_probes: dict[str, list[str]] = {}
+        self.measurements = Measurements()
+        self.steps: dict[str, tuple[float, ...]] = {}
         self.conditions: dict[Expression, bool] = {}
         self.places = Places()
         self._clear_elements()

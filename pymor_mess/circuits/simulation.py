@@ -1,19 +1,23 @@
 """Running an analysis of a circuit."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from pymor_mess.algorithms.measurements.signals import Traces
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.mna.ac import ac_sweep
 from pymor_mess.circuits.mna.analyses import ANALYSES
 from pymor_mess.circuits.mna.model import default_values
+from pymor_mess.circuits.mna.probes import normalise_probe
 from pymor_mess.circuits.topology import check_topology
 from pymor_mess.circuits.vias import without_vias
 from pymor_mess.core import limits
-from pymor_mess.core.checks import check_choice, check_count
-from pymor_mess.core.errors import InputError
+from pymor_mess.core.checks import abridged, check_choice, check_count
+from pymor_mess.core.errors import InputError, NetlistWarning
+from pymor_mess.models.measured_run import measured_run
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +25,7 @@ class Result:
     """The `values` of the probes `names`, of shape (probes, points). They are complex amplitudes in AC.
 
     `axis` holds the times in seconds or the frequencies in hertz. An operating point has one column and no axis.
+    `measures` has the result of each `.meas` card by name, or NaN where there is none.
     """
 
     analysis: str
@@ -28,6 +33,7 @@ class Result:
     names: Sequence[str]
     values: np.ndarray
     title: str = ''
+    measures: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def axis_name(self) -> str | None:
@@ -66,6 +72,7 @@ def simulate(
     Returns
     -------
     A result with the times or frequencies as `axis`, the probes' `names`, and their `values` of shape (probes, points).
+    Its `measures` are the results of the netlist's `.meas` cards for this analysis, by name.
 
     Raises
     ------
@@ -76,9 +83,13 @@ def simulate(
     """
     analysis = analysis or default_analysis(circuit)
     check_choice('analysis', analysis, ANALYSES)
+    warn_of_steps(circuit, values or (), 'give each of its values in a call of its own')
     circuit = circuit.with_values(values) if values else circuit
-    probes = probes or circuit.default_probes(analysis)
-    circuit = without_vias(circuit, probes)
+    probes = [probes] if isinstance(probes, str) and probes else probes or circuit.default_probes(analysis)
+    probes = list(dict.fromkeys(map(normalise_probe, probes)))
+    measurements = circuit.measurements.of(analysis).beside(probes)
+    outputs = [*probes, *measurements.extra_probes]
+    circuit = without_vias(circuit, outputs)
     bindings = default_values(circuit)
     if analysis == 'op':
         model = circuit.to_model(outputs=probes, dc=True)
@@ -89,13 +100,23 @@ def simulate(
     if analysis == 'ac' and circuit.sweep is not None:
         frequencies = circuit.sweep.frequencies(bindings, None if points is None else check_count('points', points, 2))
         _check_size(len(probes), len(frequencies))
-        return Result(analysis, frequencies, *ac_sweep(circuit, frequencies, probes), circuit.title)
+        names, responses = ac_sweep(circuit, frequencies, outputs)
+        measures = measurements.take(Traces(frequencies, dict(zip(names, responses, strict=True))), bindings)
+        return Result(analysis, frequencies, names[: len(probes)], responses[: len(probes)], circuit.title, measures)
     if analysis == 'tran' and circuit.transient is not None:
-        model = circuit.to_model(outputs=probes, points=points)
+        model = circuit.to_model(outputs=outputs, points=points)
         _check_size(model.dim_output, model.num_values or 0)
-        data = model.record()
-        return Result(analysis, data['times'], model.output_names, data['output'], circuit.title)
+        data = measured_run(model, model.complete())
+        shown = data['output'][: len(probes)]
+        return Result(analysis, data['times'], tuple(probes), shown, circuit.title, data['measures'])
     raise InputError(f'{circuit.title!r} has no .{analysis} card')
+
+
+def warn_of_steps(circuit: Circuit, given: Iterable[str], advice: str) -> None:
+    """Warn of the `.step` cards that have no effect: those whose quantity is not among the names `given`."""
+    passed_over = sorted(set(circuit.steps) - set(map(str.lower, given)))
+    if passed_over:
+        warnings.warn(f'passed over the .step of {abridged(passed_over)}: {advice}', NetlistWarning, stacklevel=3)
 
 
 def _check_size(probes: int, points: int) -> None:

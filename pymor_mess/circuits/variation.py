@@ -1,4 +1,4 @@
-"""Turning the value of an element, or a parameter of a model, into a parameter of the circuit."""
+"""Turning the value of an element, a parameter of a model or the temperature into a parameter of the circuit."""
 
 import math
 from dataclasses import replace
@@ -25,6 +25,10 @@ def expose(name: str, circuit: FlatCircuit) -> Value:
         return _expose_value(name, element, circuit)
     if name.rpartition('.')[0] in circuit.models:
         return _expose_model_parameter(name, circuit)
+    if name == 'temp':
+        temperature = circuit.options.temperature
+        circuit.options = replace(circuit.options, temperature=symbol(name))
+        return temperature
     raise InputError(f'unknown parameter {name}; the circuit has: {abridged(circuit.parameters)}')
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pymor_mess.algorithms.measurements.collection import Measurements
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.mna.model import circuit_parameters
 from pymor_mess.circuits.simulation import default_analysis
@@ -44,7 +45,10 @@ def _circuit_rows(circuit: Circuit) -> Iterator[tuple[str, Any]]:
     yield 'nodes', len(circuit.nodes)
     yield 'analyses', ', '.join(['op', *['tran'] * bool(circuit.transient), *['ac'] * bool(circuit.sweep)])
     yield 'parameters', abridged([f'{name} = {value:g}' for name, value in circuit_parameters(circuit).items()], 40)
+    if circuit.steps:
+        yield 'steps', ', '.join(f'{name} ({len(values)} values)' for name, values in circuit.steps.items())
     yield from _system_rows(model)
+    yield from _measurement_rows(circuit.measurements)
 
 
 def _model_rows(model: DAEModel) -> Iterator[tuple[str, Any]]:
@@ -53,6 +57,12 @@ def _model_rows(model: DAEModel) -> Iterator[tuple[str, Any]]:
     yield 'model', model.name
     yield 'parameters', ', '.join(f'{n} = {model.nominal.get(n)}{notes.get(n, "")}' for n in model.parameters) or 'none'
     yield from _system_rows(model)
+    yield from _measurement_rows(model.measurements)
+
+
+def _measurement_rows(measurements: Measurements) -> Iterator[tuple[str, Any]]:
+    if measurements:
+        yield 'measures', abridged(measurements.names, _MOST_NAMES)
 
 
 def _system_rows(model: DAEModel) -> Iterator[tuple[str, Any]]:
@@ -84,6 +94,7 @@ def _linear_rows(model: LinearModel) -> Iterator[tuple[str, Any]]:
     yield 'inputs', f'{model.dim_input}: {abridged(labels.input_names)}'
     yield 'outputs', f'{model.dim_output}: {abridged(labels.output_names)}'
     yield 'parameters', abridged(ranges or system.sizes)
+    yield from _measurement_rows(labels.measurements)
     if labels.ports is not None:
         yield 'pins', abridged(labels.ports.pins, _MOST_NAMES)
     if system.sampling_time:

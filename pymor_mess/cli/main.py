@@ -59,15 +59,23 @@ def simulate(
     matrix: Matrices = None,
     ignore: Ignored = None,
     osdi: Libraries = None,
-) -> None:
-    """Simulate a netlist or a saved model."""
+    sweep: Annotated[list[str] | None, Parameter(help='NAME=LO:HI:N: run N equally spaced values.')] = None,
+    samples: Annotated[Path | None, Parameter(help='X.csv, with a column for each parameter: run each row.')] = None,
+    measures: Annotated[Path | None, Parameter(help="Write the results of the deck's .meas cards as CSV.")] = None,
+    workers: Annotated[int | None, Parameter(help='How many runs go at once. Default: one for each core.')] = None,
+) -> int:
+    """Simulate a netlist or a saved model, once or for many parameter values."""
     from pymor_mess.cli import simulating
     from pymor_mess.cli.opening import open_input
+    from pymor_mess.cli.simulator import SimulationRequest
     from pymor_mess.io.replacing import planned_outputs
 
-    request = simulating.SimulationRequest(analysis, probe, settings, source, points, band, out, plot, ports, z0)
-    with planned_outputs(out, plot):
-        simulating.run(open_input(file, coefficient, matrix, ignore, osdi), request)
+    request = SimulationRequest(
+        analysis, probe, settings, source, points, band, out, plot, ports, z0, sweep, samples, measures, workers
+    )
+    with planned_outputs(out, plot, measures):
+        complete = simulating.run(open_input(file, coefficient, matrix, ignore, osdi), request)
+    return 0 if complete else NOT_CONVERGED
 
 
 @app.command

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
+from pymor_mess.core import limits
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.spice.numbers import parse_number
 
@@ -45,6 +48,23 @@ def settings(texts: Iterable[str] | None) -> dict[str, float]:
 
 def ranges(texts: Iterable[str] | None) -> dict[str, tuple[float, float]]:
     return {name.lower(): interval(f'--vary {name}', text) for name, text in assignments('--vary', texts).items()}
+
+
+def sweeps(texts: Iterable[str] | None) -> dict[str, list[float]]:
+    """The equally spaced values of each NAME=LO:HI:N."""
+    found = {}
+    for name, text in assignments('--sweep', texts).items():
+        option = f'--sweep {name}'
+        *ends, count_text = text.split(':')
+        if len(ends) != 2:
+            raise InputError(f'{option} needs LO:HI:N, got {text!r}')
+        low, high, count = (number(option, part) for part in (*ends, count_text))
+        least = 1 if low == high else 2
+        if count < least or not count.is_integer():
+            raise InputError(f'{option} needs a whole number N of at least {least} values, got {count_text!r}')
+        limits.check_limit('runs', count, limits.MAX_RUNS)
+        found[name.lower()] = np.linspace(low, high, int(count)).tolist()
+    return found
 
 
 def refuse(reason: str, **options: object) -> None:

@@ -14,6 +14,8 @@ from pymor.parallel.interface import WorkerPool
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.mna.ac import ac_sources
 from pymor_mess.circuits.mna.analyses import Sweep
+from pymor_mess.circuits.mna.probes import normalise_probe
+from pymor_mess.circuits.simulation import warn_of_steps
 from pymor_mess.cli import options
 from pymor_mess.core.checks import check_positive
 from pymor_mess.core.errors import InputError, PerformanceWarning
@@ -78,7 +80,8 @@ def run(file: Path, open_file: Callable[[], Circuit | Model], request: Request) 
             method = next(entry.name for entry in all_methods() if entry.keeps_passivity and entry.frequency_domain)
     elif isinstance(fom := open_file(), Circuit):
         in_time = fom.transient is not None and band is None and reduces_transients
-        probes = request.probes or fom.default_probes('tran' if in_time else 'ac')
+        probes = _with_measured_probes(fom, 'tran' if in_time else 'ac', request.probes)
+        warn_of_steps(fom, [*values, *ranges], '--vary NAME=LO:HI makes a model that --sweep can step')
         driven = [] if in_time else list(ac_sources(fom))
         in_frequency = band is not None and reduces_transients
         if band is not None:  # transmission lines are sized to the sweep
@@ -101,6 +104,13 @@ def run(file: Path, open_file: Callable[[], Circuit | Model], request: Request) 
     if request.plot is not None:
         _plot(request.plot, fom, rom, report)
     return report.converged
+
+
+def _with_measured_probes(circuit: Circuit, analysis: str, asked: list[str] | None) -> list[str]:
+    """The outputs of the model. Those that only `.meas` reads are noted in the circuit, to be left out of results."""
+    probes = list(map(normalise_probe, asked or circuit.default_probes(analysis)))
+    circuit.measurements = circuit.measurements.of(analysis).beside(probes)
+    return [*probes, *circuit.measurements.extra_probes]
 
 
 def _reduce_in_bench(file: Path, name: str, tol: float, values: dict[str, float], request: Request) -> bool:

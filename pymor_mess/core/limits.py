@@ -15,6 +15,8 @@ MAX_EXPANSION, ALWAYS_EXPANDED_BYTES = 250, 2**26
 MAX_POINTS, MAX_RESULT_VALUES = 20_000_000, 500_000_000
 #: The end time divided by the longest step that `.tran` allows.
 MAX_STEPS = 200_000_000
+#: The runs of a sweep.
+MAX_RUNS = 10_000_000
 
 
 def check_limit(what: str, count: float, limit: int) -> None:

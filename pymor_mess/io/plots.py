@@ -44,6 +44,11 @@ def label_time(axis: Axes) -> None:
     axis.xaxis.set_major_formatter(EngFormatter(unit='s'))
 
 
+def label_frequency(axis: Axes, frequencies: np.ndarray) -> None:
+    wide = frequencies.min() > 0 and frequencies.max() > 10 * frequencies.min()
+    axis.set(xlabel='frequency (Hz)', xscale='log' if wide else 'linear')
+
+
 def literal(text: str) -> str:
     """Keep Matplotlib from reading a user's name as mathematics, or from hiding it for a leading underscore."""
     return (' ' if text.startswith('_') else '') + text.replace('$', r'\$')
@@ -85,8 +90,8 @@ def plot_bode(path: str | Path, frequencies: np.ndarray, responses: np.ndarray, 
                 magnitude.plot(frequencies, 20 * np.log10(abs(response)), label=literal(name))
             phase.plot(frequencies, np.degrees(np.unwrap(np.angle(response))))
         magnitude.set(ylabel='magnitude (dB)', title=_omitted(len(names)))
-        wide = frequencies.min() > 0 and frequencies.max() > 10 * frequencies.min()
-        phase.set(xlabel='frequency (Hz)', ylabel='phase (degrees)', xscale='log' if wide else 'linear')
+        phase.set_ylabel('phase (degrees)')
+        label_frequency(phase, frequencies)
 
 
 def _omitted(count: int) -> str:

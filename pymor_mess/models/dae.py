@@ -20,6 +20,7 @@ from pymor.tools.progress import add_task
 from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
+from pymor_mess.algorithms.measurements.collection import Measurements
 from pymor_mess.core.annotations import MuLike
 from pymor_mess.core.checks import abridged, check_count, check_positive
 from pymor_mess.core.errors import ExtrapolationWarning, InputError
@@ -90,6 +91,8 @@ class DAEModel(Model):
         new times cover the whole run.
     default_input
         u(t) for a call without `input`, in any form that pyMOR takes. It goes before `sources`.
+    measurements
+        The `.meas tran` cards of the netlist, which `pymor-mess simulate` evaluates.
     """
 
     def __init__(
@@ -117,6 +120,7 @@ class DAEModel(Model):
         name: str | None = None,
         output_span: tuple[float, float] = _WHOLE_RUN,
         default_input: InputLike = None,
+        measurements: Measurements | None = None,
     ) -> None:
         self.T = T
         self.operator = operator
@@ -137,6 +141,7 @@ class DAEModel(Model):
         self.trained_ranges = trained_ranges
         self.compiled = compiled
         self.circuit = circuit
+        self.measurements = Measurements() if measurements is None else measurements
         self.solution_space = operator.source
         self.linear = operator.linear and self.charge.linear and self.output_functional.linear
         self._check_shapes()

@@ -1,19 +1,18 @@
 """One model at many parameter values."""
 
-import os
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
 
 import numpy as np
 from pymor.parallel.interface import WorkerPool
 from pymor.parameters.base import Mu
 from pymor.tools.progress import track
-from threadpoolctl import threadpool_limits
 
 from pymor_mess.core.annotations import MuLike
-from pymor_mess.core.checks import check_count
 from pymor_mess.core.errors import ConvergenceError, InputError
 from pymor_mess.models.dae import DAEModel
+from pymor_mess.parallel.threads import map_on_threads, stop_if_cancelled
 
 
 def parameter_sweep(
@@ -49,13 +48,8 @@ def parameter_sweep(
     if pool is not None:
         outputs = pool.map(_output, mus, model=model)
     else:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, 'sched_getaffinity') else os.cpu_count()
-        threads = ThreadPoolExecutor(cores if workers is None else check_count('workers', workers))
-        try:
-            with threadpool_limits(1):
-                outputs = list(track(threads.map(_output, mus, [model] * len(mus)), label='Sweeping', total=len(mus)))
-        finally:
-            threads.shutdown(cancel_futures=True)
+        with closing(map_on_threads(partial(_output, model=model), mus, workers)) as results:
+            outputs = list(track(results, label='Sweeping', total=len(mus)))
     if len({output.shape for output in outputs}) > 1:
         raise InputError('the runs have different numbers of steps: give the model a num_values')
     return np.array(outputs)
@@ -63,6 +57,6 @@ def parameter_sweep(
 
 def _output(mu: Mu, model: DAEModel) -> np.ndarray:
     try:
-        return model.record(mu)['output']
+        return model.record(mu, observer=lambda _: stop_if_cancelled())['output']
     except ConvergenceError as error:
         raise ConvergenceError(f'at {dict(mu.items())}: {error}') from None

@@ -90,6 +90,8 @@ def reduce_model(
         trainers = [entry.competitor for entry in all_methods()] if chosen is None else [chosen.trainer]
         classes = [load(trainer) for trainer in trainers if trainer is not None]
         rom, report = reduce_transient(fom, classes, chosen is None, tol, shift, mu, parameter_ranges, pool, input)
+        if getattr(fom, 'measurements', None):
+            rom = rom.with_(measurements=fom.measurements)
     elif chosen.frequency_domain is None:
         raise InputError(
             f'{chosen.name} needs a transient to learn from, and {fom.name} has none: '

@@ -52,7 +52,8 @@ def build_model(
         raise InputError(f'pyMOR reserves the name {abridged(reserved)}: rename the parameter to vary it')
     defaults = circuit_parameters(circuit, ())
     nominal = {name: evaluate(defaults[name], {}) for name in free}
-    mna = Assembler(circuit.nodes, circuit_parameters(circuit, free), circuit.options, dc, nominal)
+    bindings = circuit_parameters(circuit, free)
+    mna = Assembler(circuit.nodes, bindings, circuit.options, dc, nominal)
     _check_conditions(circuit, mna)
     mna.time_scales = time_scales(circuit, lambda value: mna.nominal(mna.resolve(value)), dc)
     probes = list(dict.fromkeys(map(normalise_probe, outputs)))
@@ -99,6 +100,7 @@ def build_model(
         nominal=nominal,
         circuit=circuit,
         name=circuit.title,
+        measurements=circuit.measurements.of('tran').bound(bindings),
         **time_settings,
     )
     if undefined := sorted(set(model.parameters) - set(free)):

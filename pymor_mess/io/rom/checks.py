@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sps
 from pymor.operators.interface import Operator
 
+from pymor_mess.algorithms.measurements.collection import Measurements
 from pymor_mess.core.affine import Affine
 from pymor_mess.core.arrays import Matrix
 from pymor_mess.core.errors import InputError
@@ -206,6 +207,7 @@ def _dae_model(model: DAEModel) -> None:
     check_type('the choice of the compiled path', model.compiled, int)
     check_tuple('names of outputs', model.output_names, str)
     check_values(model.nominal)
+    check_type('the measurements', model.measurements, Measurements)
     if model.trained_ranges is not None:
         check_ranges(model.trained_ranges)
     if model.order < 1:

@@ -6,6 +6,7 @@ from numbers import Number, Real
 import numpy as np
 import scipy.sparse as sps
 
+from pymor_mess.algorithms.measurements.collection import Measurements
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression
 from pymor_mess.io.rom.checks import (
@@ -72,6 +73,7 @@ def _labels(labels: Labels) -> None:
     check_tuple('names of inputs and outputs', labels.input_names + labels.output_names, str)
     check_values(labels.nominal)
     check_values(labels.fixed)
+    check_type('the measurements', labels.measurements, Measurements)
     if labels.excitation is not None:
         check_array('the AC amplitudes', labels.excitation, (len(labels.input_names),), 'fc')
     if labels.frequencies is not None:

@@ -1,4 +1,4 @@
-"""The dot cards that set analyses, options and probes."""
+"""The dot cards that set analyses, options, probes and measurements."""
 
 import re
 from dataclasses import replace
@@ -10,25 +10,28 @@ from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Value, evaluate, symbols_of
 from pymor_mess.devices.cards.fields import shortened, split_assignments, split_values
 from pymor_mess.devices.passive import Capacitor, Resistor
+from pymor_mess.io.spice.measure_cards import MEASURE_KEYWORDS, read_measurements
 from pymor_mess.io.spice.numbers import number_or_none
 from pymor_mess.io.spice.parameters import Parameters
 from pymor_mess.io.spice.printed import PrintedSignals
 from pymor_mess.io.spice.scopes import Deck
+from pymor_mess.io.spice.step_cards import define_stepped_parameters, read_steps
 
 Analysis = TypeVar('Analysis', Transient, Sweep)
 
-#: Other analyses, measurements and formatting: none changes the circuit.
+#: Other analyses and formatting: none changes the circuit.
 _PASSED_OVER = frozenset(
     f'.{name}'
     for name in (
-        *('dc', 'tf', 'noise', 'disto', 'sens', 'pz', 'sp', 'pss', 'hb', 'lin', 'net', 'step', 'mc', 'wcase'),
-        *('meas', 'measure', 'four', 'fourier', 'fft', 'result', 'wave', 'watch', 'graph', 'iplot', 'csparam'),
+        *('dc', 'tf', 'noise', 'disto', 'sens', 'pz', 'sp', 'pss', 'hb', 'lin', 'net', 'mc', 'wcase'),
+        *('four', 'fourier', 'fft', 'result', 'wave', 'watch', 'graph', 'iplot', 'csparam'),
         *('backanno', 'width', 'protect', 'unprotect', 'prot', 'unprot', 'savebias', 'text', 'endc', 'ferret'),
         *('autoconverge', 'distribution', 'sampling', 'embeddedsampling', 'pce', 'acct', 'list'),
     )
 )
 _IDLE_PREPROCESSING = re.compile(r'removeunused|replaceground')
 _PRINTING = ('.print', '.plot', '.probe', '.probe64', '.save')
+_READ_LATER = ('.control', '.step', *MEASURE_KEYWORDS)
 OPTION_FIELDS = {'temp': 'temperature', 'tnom': 'nominal_temperature'} | {
     name: name for name in ('gmin', 'scale', 'defl', 'defw', 'defad', 'defas', 'epsmin')
 }
@@ -50,6 +53,7 @@ class Controls:
         self._temperature: Value | None = None
 
     def read(self) -> None:
+        define_stepped_parameters(self._deck)
         for place, keyword, text in self._deck.controls:
             self._deck.place = place
             with self._deck.faults.tolerated(), self._deck.places.at(place, keyword):
@@ -74,6 +78,12 @@ class Controls:
                 for node in {'gnd!', 'ground'}.intersection(self._circuit.nodes):
                     raise self._deck.places.error(place, f'.preprocess is not supported: rename the node {node} to 0')
 
+    def read_runs(self) -> None:
+        """Read `.meas` and `.step`, once the circuit has its parameters and models."""
+        circuit = self._circuit
+        circuit.measurements = read_measurements(self._deck, self._parameters, circuit, self._printed)
+        circuit.steps = read_steps(self._deck, self._parameters, circuit)
+
     def _read(self, place: int, keyword: str, text: str) -> None:
         circuit = self._circuit
         if keyword in ('.tran', '.tran/op'):
@@ -91,7 +101,7 @@ class Controls:
             circuit.title = text
         elif keyword in _PASSED_OVER or (keyword == '.preprocess' and _IDLE_PREPROCESSING.match(text)):
             self._deck.notes.passed_over(keyword, place)
-        elif keyword not in ('.op', '.control') and keyword.partition('/')[0] not in _PRINTING:
+        elif keyword not in ('.op', *_READ_LATER) and keyword.partition('/')[0] not in _PRINTING:
             raise InputError('this card is not supported')
 
     def _read_commands(self) -> None:

@@ -63,6 +63,11 @@ class _FreeNames:
 
 def parse_expression(text: str, names: Names | None = None, **known: Value) -> Value:
     """The value of a text like `2*sqrt(l/1n)`, in any case. By default, every name but `pi` is a parameter."""
+    return parse_with_values(text, names, known)
+
+
+def parse_with_values(text: str, names: Names | None, known: Mapping[str, Value]) -> Value:
+    """Like `parse_expression`, for `known` values whose names a user chose."""
     text = text.strip().lower()
     if (number := number_or_none(text)) is not None:
         return number

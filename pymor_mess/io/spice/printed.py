@@ -5,7 +5,7 @@ from functools import cached_property
 
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.flat import GROUND_NAMES, flat_name
-from pymor_mess.circuits.mna.probes import normalise_probe, top_level_voltages
+from pymor_mess.circuits.mna.probes import top_level_voltages
 from pymor_mess.devices.cards.fields import NAME
 from pymor_mess.io.spice.notes import Notes
 
@@ -42,23 +42,29 @@ class PrintedSignals:
                 self._notes.passed_over(f'the printed {match[0]}', place)
 
     def _probes(self, match: re.Match[str], bare_names: bool) -> list[str]:
-        circuit, (kind, first, second) = self._circuit, match.groups()
+        kind, first, second = match.groups()
         if match[0] in ('all', 'allv', 'v(*)'):
-            return top_level_voltages(circuit.nodes)
+            return top_level_voltages(self._circuit.nodes)
         if kind is None:
             if not bare_names:
                 return []
             kind, first = ('i', match[0][:-7]) if match[0].endswith('#branch') else ('v', match[0])
+        probe = self.probe(kind, first, second)
+        return [] if probe is None else [probe]
+
+    def probe(self, kind: str, first: str, second: str | None) -> str | None:
+        """The probe behind a signal such as `vdb(first,second)`, if the circuit has it."""
+        circuit = self._circuit
         if kind[0] == 'v' and kind[1:] in _PARTS:
             nodes = [flat_name(node, circuit.nodes) for node in (first, second) if node]
             known = all(node in circuit.nodes or node in GROUND_NAMES for node in nodes)
-            return [f'v({",".join(filter(None, (first, second)))})'] if known else []
+            return f'v({",".join(filter(None, (first, second)))})' if known else None
         element = flat_name(first, circuit)
         if kind[0] != 'i' or second or element not in circuit:
-            return []
+            return None
         if element in self._pins:
-            return [normalise_probe(match[0])] if kind[1:] in self._pins[element] else []
-        return [f'i({first})'] if kind[1:] in _PARTS else []
+            return f'{kind}({first})' if kind[1:] in self._pins[element] else None
+        return f'i({first})' if kind[1:] in _PARTS else None
 
     @cached_property
     def _pins(self) -> dict[str, tuple[str, ...]]:

@@ -40,7 +40,7 @@ def read_netlist(path: str | Path) -> Circuit:
 
     Returns
     -------
-    The circuit, with the netlist's parameters, analyses and probes.
+    The circuit, with the netlist's parameters, analyses, probes, measurements and steps.
 
     Raises
     ------
@@ -66,6 +66,7 @@ def read_netlist_with(path: Path, flattener: type[Flattener]) -> Circuit:
             raise NetlistError(f'there are no elements between nodes{hint}', path)
         controls.finish()
         _finish(circuit, deck, parameters)
+        controls.read_runs()
     deck.notes.warn()
     return circuit
 

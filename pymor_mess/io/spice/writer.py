@@ -29,7 +29,8 @@ _NAME = re.compile(rf'(?!\$|.*(?:;|//|\$$|\\\\$)){NAME}')
 def write_netlist(circuit: Circuit, path: str | Path) -> None:
     """Write a flat netlist with the circuit's parameters and analyses, for `read_netlist` or ngspice.
 
-    An element whose name lacks the letter of its kind gets it, so that `x1.r1` becomes `r.x1.r1`.
+    An element whose name lacks the letter of its kind gets it, so that `x1.r1` becomes `r.x1.r1`. Cards for
+    `.meas` and `.step` are not written.
 
     Parameters
     ----------

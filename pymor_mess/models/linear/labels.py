@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pymor.parameters.base import Parameters
 
+from pymor_mess.algorithms.measurements.collection import Measurements
 from pymor_mess.core.checks import abridged
 from pymor_mess.core.errors import InputError
 
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 class Labels:
     """`excitation` is the complex AC amplitude of each input, and `frequencies` are those of a deck's `.ac` line.
 
-    `fixed` has the values of those parameters of the full model that a reduced one no longer has.
+    `fixed` has the values of those parameters of the full model that a reduced one no longer has. `measurements` are
+    the deck's `.meas ac` cards.
     """
 
     input_names: tuple[str, ...]
@@ -31,6 +33,7 @@ class Labels:
     excitation: np.ndarray | None = None
     frequencies: np.ndarray | None = None
     ports: Any = None
+    measurements: Measurements = field(default_factory=Measurements)
 
     @classmethod
     def of(cls, model: LinearModel) -> Labels:

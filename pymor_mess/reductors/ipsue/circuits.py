@@ -1,10 +1,12 @@
 """A linear circuit as a transfer function from its sources to its probes."""
 
+from dataclasses import replace
+
 import numpy as np
 from pymor.models.iosys import LTIModel
 
 from pymor_mess.circuits.mna.ac import ac_sources, excitation
-from pymor_mess.circuits.mna.model import default_values
+from pymor_mess.circuits.mna.model import circuit_parameters, default_values
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import symbols_of
 from pymor_mess.models.dae import DAEModel
@@ -35,7 +37,11 @@ def circuit_labels(model: DAEModel) -> Labels:
     frequencies = None
     if model.circuit is not None and model.circuit.sweep is not None:
         frequencies = model.circuit.sweep.frequencies(default_values(model.circuit))
-    return Labels(inputs, model.output_names, excitation=_excitation(model), frequencies=frequencies)
+    labels = Labels(inputs, model.output_names, excitation=_excitation(model), frequencies=frequencies)
+    if model.circuit is None:
+        return labels
+    bindings = circuit_parameters(model.circuit, model.parameters)
+    return replace(labels, measurements=model.circuit.measurements.of('ac').bound(bindings))
 
 
 def with_ac_inputs_only(model: DAEModel) -> DAEModel:

@@ -166,11 +166,11 @@ def test_files_that_are_no_netlists(tmp_path, data, cause):
 
 
 def test_one_warning_lists_all_that_is_passed_over(tmp_path):
-    path = write_deck(tmp_path, 'r1 1 0 1\n.options reltol=1e-4\n.control\nalter r1=5\n.endc\n.meas tran t max v(1)')
+    path = write_deck(tmp_path, 'r1 1 0 1\n.options reltol=1e-4\n.control\nalter r1=5\n.endc\n.four 1k v(1)')
     with pytest.warns(NetlistWarning) as caught:
         circuit = read_netlist(path)
     assert len(caught) == 1
-    for part in ('reltol (deck.cir:3)', '.control (deck.cir:4)', '.meas (deck.cir:7)'):
+    for part in ('reltol (deck.cir:3)', '.control (deck.cir:4)', '.four (deck.cir:7)'):
         assert part in str(caught[0].message)
     assert elements_of(circuit)['r1'][1].resistance == 1
 

@@ -1,0 +1,1 @@
+"""The numbers that `.meas` cards take from waveforms and frequency responses."""
