@@ -161,7 +161,17 @@ sys.exit(main(['simulate', 'long.sp', '--out', 'wave.csv']))
     assert sorted(path.name for path in Path().iterdir()) == ['ladder.sp', 'long.sp', 'wave.csv']
 
 
-@pytest.mark.parametrize('name', demo_files())
+def test_the_netlist_of_the_readme_never_replaces_another(capsys):
+    assert run('demo netlist') == 0
+    assert run('demo netlist') == 0
+    assert len(pm.read_netlist('grid.sp').measurements.names) == 3
+    Path('grid.sp').write_text(LADDER)
+    assert run('demo netlist') == 2
+    assert 'grid.sp exists' in capsys.readouterr().err
+    assert Path('grid.sp').read_text() == LADDER
+
+
+@pytest.mark.parametrize('name', sorted(set(demo_files()) - {'netlist'}))
 def test_every_demo_prints_and_plots(name, capsys):
     assert run(f'demo {name} --quick --out plots') == 0
     figures, *written = capsys.readouterr().out.split('wrote ')
