@@ -84,10 +84,12 @@ def run(file: Path, open_file: Callable[[], Circuit | Model], request: Request) 
         warn_of_steps(fom, [*values, *ranges], '--vary NAME=LO:HI makes a model that --sweep can step')
         driven = [] if in_time else list(ac_sources(fom))
         in_frequency = band is not None and reduces_transients
+        own_sweep = fom.sweep
         if band is not None:  # transmission lines are sized to the sweep
             fom.sweep = Sweep('lin', 2, *band)
         inputs = [*(request.kept_sources or ()), *driven]
         fom = fom.to_model(list(ranges), probes, values=values, inputs=inputs, dc=in_frequency or fom.transient is None)
+        fom.circuit.sweep = own_sweep  # whose frequencies the saved model takes by default
     else:
         options.refuse('here: they are for netlists', probe=request.probes, keep_source=request.kept_sources)
         if not hasattr(fom, 'parameters'):
