@@ -13,13 +13,14 @@ from pymor_mess.io.spice.numbers import parse_number
 
 #: The comma comes late, since in a single column it can only mark decimals or thousands.
 _DELIMITERS = (';', '\t', '|', ',', ' ')
-#: Headings of a column that only numbers the rows.
-_COUNTERS = ('', '#', 'run', 'sample', 'index', 'id', 'no', 'no.')
+#: Headings of columns that only number or describe the rows. Any other may be a mistyped parameter.
+_LABELS = re.compile(r'#|no\.?|id|index|run|sample|case|corner|name|label|(?:comment|remark|note|description)s?')
 _HEADING = re.compile(r'#?\s*(.+?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?', re.DOTALL)
 #: Units that a heading may name, since they leave the numbers as they are.
 _PLAIN_UNITS = ('', '-', '1', 'v', 'a', 'w', 's', 'hz', 'ohm', 'ohms', 'ω', 'f', 'h', 'm', 'c', '°c')
 _MOST_TITLE_LINES = 50
 _COMMENT_MARKS = ('#', '*', '//')
+_NUMERAL = re.compile(r'[+-]?\.?\d[\d.,eE+-]*[a-zA-Z]*')
 _MAYBE_THOUSANDS = re.compile(r'[+-]?[1-9]\d{0,2}([.,])\d{3}')
 _GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?!\d)(?!\1)")
 _TYPOGRAPHY = str.maketrans({'\u2212': '-', '\u2013': '-', '\u00a0': ' ', '\u202f': ' ', '\u2009': ' ', '\u2019': "'"})
@@ -46,7 +47,7 @@ def read_samples(path: Path, parameter_named: Callable[[str], str]) -> list[dict
     text = read_text(path, kind='a table in CSV format').translate(_TYPOGRAPHY)
     try:
         names, lines = _find_table(text, parameter_named)
-        cells = [_cells(line, names) for line in lines if not _is_comment(line)]
+        cells = [_cells(line, names) for line in lines if not _is_comment(line, names)]
         if not cells:
             raise InputError('there are no values below the headings')
         mark = _decimal_mark([cell for row in cells for cell in row.values()])
@@ -87,8 +88,7 @@ def _lines(text: str, delimiter: str) -> Iterator[_Line]:
 
 
 def _holds_numbers(line: _Line) -> bool:
-    cells = [cell for cell in line.cells if cell]
-    return all(re.fullmatch(r'[+-]?\.?\d[\d.,eE+-]*[a-zA-Z]*', cell) for cell in cells)
+    return all(_NUMERAL.fullmatch(cell) for cell in line.cells if cell)
 
 
 def _names(line: _Line, parameter_named: Callable[[str], str]) -> list[str | None]:
@@ -98,7 +98,7 @@ def _names(line: _Line, parameter_named: Callable[[str], str]) -> list[str | Non
         try:
             name = parameter_named(heading[1].lower() if heading else '')
         except InputError:
-            if cell.lower() in _COUNTERS and not any(names):
+            if _LABELS.fullmatch(cell.lower()) or not (cell or any(names)):
                 names.append(None)
                 continue
             if not cell:
@@ -114,16 +114,18 @@ def _names(line: _Line, parameter_named: Callable[[str], str]) -> list[str | Non
     return names
 
 
-def _is_comment(line: _Line) -> bool:
+def _is_comment(line: _Line, names: list[str | None]) -> bool:
     """Spreadsheets write a failed formula like #N/A or #DIV/0!, and that row must not vanish."""
     first = line.cells[0]
+    if names[0] is None and len(line.cells) > 1 and _NUMERAL.fullmatch(line.cells[1]):  # a label such as #1
+        return False
     return first.startswith(_COMMENT_MARKS) and not re.fullmatch(r'#+|#[A-Z][A-Z/0]*[!?]?', first)
 
 
 def _cells(line: _Line, names: list[str | None]) -> dict[str, _Cell]:
-    if len(line.cells) != len(names):
+    if len(line.cells) > len(names) or any(names[len(line.cells) :]):
         raise InputError(f'line {line.number}: expected {len(names)} values, found {len(line.cells)}')
-    return {name: _Cell(line.number, text) for name, text in zip(names, line.cells, strict=True) if name}
+    return {name: _Cell(line.number, text) for name, text in zip(names, line.cells, strict=False) if name}
 
 
 def _decimal_mark(cells: list[_Cell]) -> str:

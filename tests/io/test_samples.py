@@ -27,7 +27,7 @@ def read(folder, text, encoding='utf-8'):
         'freq\tamp\n75 MegHz\t\u22121,5\n1\u00a0250,5\t2\n',
         '"amp (V)","freq [Hz]"\n"-1.5","75,000,000"\n"2","1,250.5"\n',
         'Corners, second try\n2026\n\n,amp,freq\n0,-1.5,75e6\n# the slow one\n1,2,1250.5\n',
-        'run|amp|freq\n1|-1.5|75e6\n2|2|1250.5\n',
+        'run|amp|freq|Remarks\n#1|-1.5|75e6\n2|2|1250.5|slow, hot\n',
         '# amp freq\n-1.5   75e6\n2\t1250.5\n',
     ],
 )
