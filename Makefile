@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-mpi test-wheel lint bench clean
+.PHONY: demo test test-mpi test-wheel lint docs bench clean
 
 demo: $(VENV)/installed
 	$(BIN)/pymor-mess demo clamped-mesh --out demo-output
@@ -28,6 +28,10 @@ test-mpi: $(VENV)/installed
 test-wheel: $(VENV)/installed
 	bash .ci/check-wheel "$(abspath $(BIN))/python"
 
+docs: $(VENV)/installed
+	$(BIN)/python -m sphinx -q --fresh-env --fail-on-warning -b html docs build/docs
+	@echo "The manual is in build/docs/index.html."
+
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
@@ -38,4 +42,4 @@ $(VENV)/installed: pyproject.toml
 	touch $@
 
 clean:
-	rm -rf $(VENV) build dist demo-output *.egg-info
+	rm -rf $(VENV) build dist docs/reference demo-output *.egg-info

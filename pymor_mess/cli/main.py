@@ -67,7 +67,7 @@ def simulate(
     """Simulate a netlist or a saved model, once or for many parameter values."""
     from pymor_mess.cli import simulating
     from pymor_mess.cli.opening import open_input
-    from pymor_mess.cli.simulator import SimulationRequest
+    from pymor_mess.cli.runner import SimulationRequest
     from pymor_mess.io.replacing import planned_outputs
 
     request = SimulationRequest(

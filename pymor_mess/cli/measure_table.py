@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from pymor_mess.cli.simulator import SimulationRequest
+from pymor_mess.cli.runner import SimulationRequest
 from pymor_mess.io.results import write_table
 
 _MOST_ROWS_SHOWN = 20

@@ -9,7 +9,7 @@ from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.circuits.simulation import Result
 from pymor_mess.cli import options
 from pymor_mess.cli.measure_table import report_measures
-from pymor_mess.cli.simulator import SimulationRequest, simulator_for
+from pymor_mess.cli.runner import SimulationRequest, runner_for
 from pymor_mess.cli.sweep_plan import SweepPlan
 from pymor_mess.cli.sweeping import run_sweep
 from pymor_mess.core.checks import check_count
@@ -24,19 +24,19 @@ def run(subject: Circuit | Model, request: SimulationRequest) -> bool:
     touchstone = request.out is not None and request.out.suffix.lower() != '.csv' and _is_touchstone(request.out)
     _check_options(request, touchstone)
     settings = options.settings(request.settings)
-    simulator = simulator_for(subject, request)
+    runner = runner_for(subject, request)
     if touchstone and isinstance(subject, Circuit | DAEModel):
         raise InputError('Touchstone needs a linear model with ports: reduce with --subckt, or with --method ipsue')
-    if request.measures is not None and not simulator.measurements:
-        raise InputError(f'--measures needs a .meas card for the analysis {simulator.analysis}, and there is none')
-    values = {simulator.parameter_named(name): value for name, value in settings.items()}
-    plan = SweepPlan(simulator, request, values)
+    if request.measures is not None and not runner.measurements:
+        raise InputError(f'--measures needs a .meas card for the analysis {runner.analysis}, and there is none')
+    values = {runner.parameter_named(name): value for name, value in settings.items()}
+    plan = SweepPlan(runner, request, values)
     if plan.names and touchstone:
         raise InputError('a Touchstone file holds one run: write the sweep to X.csv')
     if plan.names:
-        return run_sweep(simulator, plan, values, request)
+        return run_sweep(runner, plan, values, request)
 
-    result = simulator.run(values)
+    result = runner.run(values)
     if request.plot is not None:
         _plot(result, request.plot)
     if request.out is not None and touchstone:

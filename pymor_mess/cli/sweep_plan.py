@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache
 
 from pymor_mess.cli import options
-from pymor_mess.cli.simulator import SimulationRequest, Simulator
+from pymor_mess.cli.runner import Runner, SimulationRequest
 from pymor_mess.core import limits
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.samples import read_samples
@@ -18,16 +18,16 @@ class SweepPlan:
     A `.step` gives way to an option for the same parameter, and to the `fixed` ones of `--set`.
     """
 
-    def __init__(self, simulator: Simulator, request: SimulationRequest, fixed: Collection[str]) -> None:
+    def __init__(self, runner: Runner, request: SimulationRequest, fixed: Collection[str]) -> None:
         self.names: list[str] = []
         self._axes: list[Sequence[Mapping[str, float]]] = []
         self._option_of = dict.fromkeys(fixed, '--set')
         if request.samples is not None:
-            self._add('--samples', read_samples(request.samples, cache(simulator.parameter_named)))
+            self._add('--samples', read_samples(request.samples, cache(runner.parameter_named)))
         for written, swept in options.sweeps(request.sweeps).items():
-            name = simulator.parameter_named(written)
+            name = runner.parameter_named(written)
             self._add('--sweep', [{name: value} for value in swept])
-        for name, stepped in simulator.steps.items():
+        for name, stepped in runner.steps.items():
             if name not in self._option_of:
                 self._add('.step', [{name: value} for value in stepped])
         limits.check_limit('runs', math.prod(map(len, self._axes)), limits.MAX_RUNS)

@@ -15,7 +15,7 @@ from pymor.tools.progress import track
 
 from pymor_mess.circuits.simulation import Result
 from pymor_mess.cli.measure_table import report_measures
-from pymor_mess.cli.simulator import SimulationRequest, Simulator
+from pymor_mess.cli.runner import Runner, SimulationRequest
 from pymor_mess.cli.sweep_plan import SweepPlan
 from pymor_mess.core.errors import InputError
 from pymor_mess.io.results import CSVWriter, ResultWriter, describe_values, result_writer
@@ -27,7 +27,7 @@ _MOST_FAILURES_LISTED = 20
 _NUMBER = re.compile(r'(?<![\w.])[-+]?\d[\d.]*(?:e[-+]?\d+)?')
 
 
-class _Outcome(NamedTuple):
+class _FinishedRun(NamedTuple):
     number: int
     swept: dict[str, float]
     result: Result | Exception
@@ -37,16 +37,16 @@ class _Outcome(NamedTuple):
         return f'run {self.number} ({describe_values(self.swept)})'
 
 
-def run_sweep(simulator: Simulator, plan: SweepPlan, fixed: Mapping[str, float], request: SimulationRequest) -> bool:
+def run_sweep(runner: Runner, plan: SweepPlan, fixed: Mapping[str, float], request: SimulationRequest) -> bool:
     """Write the results of the runs that succeed, and return whether all did. If none did, raise the first error."""
     log = _SweepLog(len(plan))
-    measure_names = simulator.measurements.names
+    measure_names = runner.measurements.names
     measures = []
     plotted = []
-    stride = 1 if simulator.analysis == 'op' else math.ceil(len(plan) / _MOST_PLOTTED_RUNS)
+    stride = 1 if runner.analysis == 'op' else math.ceil(len(plan) / _MOST_PLOTTED_RUNS)
     with ExitStack() as stack:
         write = _writer(request, stack)
-        outcomes = stack.enter_context(closing(_outcomes(simulator, plan, fixed, request.workers)))
+        outcomes = stack.enter_context(closing(_outcomes(runner, plan, fixed, request.workers)))
         for outcome in track(outcomes, label=f'{len(plan)} runs', total=len(plan)):
             log.add(outcome)
             found: Mapping[str, float] = {}
@@ -73,19 +73,19 @@ def _writer(request: SimulationRequest, stack: ExitStack) -> ResultWriter:
 
 
 def _outcomes(
-    simulator: Simulator, plan: SweepPlan, fixed: Mapping[str, float], workers: int | None
-) -> Generator[_Outcome, None, None]:
+    runner: Runner, plan: SweepPlan, fixed: Mapping[str, float], workers: int | None
+) -> Generator[_FinishedRun, None, None]:
     """Run the plan, and keep each warning with the run that gave it."""
     current = threading.local()
 
-    def attempt(numbered: tuple[int, dict[str, float]]) -> _Outcome:
+    def attempt(numbered: tuple[int, dict[str, float]]) -> _FinishedRun:
         number, swept = numbered
         warned: list[str] = []
         current.warned = warned
         try:
-            return _Outcome(number, swept, simulator.run({**fixed, **swept}), warned)
+            return _FinishedRun(number, swept, runner.run({**fixed, **swept}), warned)
         except Exception as error:  # of whatever kind, it must not cost the other runs
-            return _Outcome(number, swept, error.with_traceback(None) if _is_expected(error) else error, warned)
+            return _FinishedRun(number, swept, error.with_traceback(None) if _is_expected(error) else error, warned)
 
     def keep_warning(message: Warning | str, *details: Any, **keywords: Any) -> None:
         if hasattr(current, 'warned'):
@@ -109,11 +109,11 @@ class _SweepLog:
     def __init__(self, runs: int) -> None:
         self._runs = runs
         self.successes = 0
-        self._failures: list[_Outcome] = []
+        self._failures: list[_FinishedRun] = []
         self._warning_counts: Counter[str] = Counter()
         self._first_warnings: dict[str, tuple[str, str]] = {}
 
-    def add(self, outcome: _Outcome) -> None:
+    def add(self, outcome: _FinishedRun) -> None:
         for kind, message in {_NUMBER.sub('', message): message for message in reversed(outcome.warned)}.items():
             self._warning_counts[kind] += 1
             self._first_warnings.setdefault(kind, (message, str(outcome)))

@@ -31,7 +31,7 @@ class _Line(NamedTuple):
     cells: list[str]
 
 
-class _Cell(NamedTuple):
+class _WrittenValue(NamedTuple):
     line: int
     text: str
 
@@ -122,16 +122,16 @@ def _is_comment(line: _Line, names: list[str | None]) -> bool:
     return first.startswith(_COMMENT_MARKS) and not re.fullmatch(r'#+|#[A-Z][A-Z/0]*[!?]?', first)
 
 
-def _cells(line: _Line, names: list[str | None]) -> dict[str, _Cell]:
+def _cells(line: _Line, names: list[str | None]) -> dict[str, _WrittenValue]:
     if len(line.cells) > len(names) or any(names[len(line.cells) :]):
         raise InputError(f'line {line.number}: expected {len(names)} values, found {len(line.cells)}')
-    return {name: _Cell(line.number, text) for name, text in zip(names, line.cells, strict=False) if name}
+    return {name: _WrittenValue(line.number, text) for name, text in zip(names, line.cells, strict=False) if name}
 
 
-def _decimal_mark(cells: list[_Cell]) -> str:
+def _decimal_mark(cells: list[_WrittenValue]) -> str:
     """The point or the comma, as the numbers that can be read in only one way show it."""
-    shown: dict[str, _Cell] = {}
-    doubtful: dict[str, _Cell] = {}
+    shown: dict[str, _WrittenValue] = {}
+    doubtful: dict[str, _WrittenValue] = {}
     for cell in cells:
         marks = re.findall('[.,]', cell.text)
         if _MAYBE_THOUSANDS.fullmatch(cell.text):
@@ -148,7 +148,7 @@ def _decimal_mark(cells: list[_Cell]) -> str:
     return next(iter(shown), '.')
 
 
-def _number(cell: _Cell, mark: str) -> float:
+def _number(cell: _WrittenValue, mark: str) -> float:
     text = cell.text.removeprefix("'")  # a spreadsheet's sign for a text
     grouped = _GROUPS.match(text)
     if grouped and grouped[1] != mark:

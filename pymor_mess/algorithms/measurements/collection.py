@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from pymor_mess.algorithms.measurements.measurement import Measurement
+from pymor_mess.algorithms.measurements.measurement import MeasureCard
 from pymor_mess.algorithms.measurements.signals import Traces, probe_of
 from pymor_mess.core.errors import InputError, NetlistWarning
 from pymor_mess.core.expressions import Value
@@ -22,11 +22,11 @@ def result_symbol(name: str) -> str:
 class Measurements:
     """The `cards`, in the netlist's order. `extra_probes` are outputs that a model has for their sake alone."""
 
-    cards: tuple[Measurement, ...] = ()
+    cards: tuple[MeasureCard, ...] = ()
     extra_probes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for values, kind in ((self.cards, Measurement), (self.extra_probes, str)):
+        for values, kind in ((self.cards, MeasureCard), (self.extra_probes, str)):
             if not isinstance(values, tuple) or not all(isinstance(value, kind) for value in values):
                 raise InputError(f'expected a list of {kind.__name__}, got {values!r}')
 

@@ -15,7 +15,7 @@ from pymor_mess.core.checks import check_choice
 from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value, evaluate, substitute, symbols_of
 
-Part = TypeVar('Part', 'Measurement', 'Crossing')
+Part = TypeVar('Part', 'MeasureCard', 'Crossing')
 
 EDGES = ('rise', 'fall', 'cross')
 #: The count that stands for the last crossing.
@@ -76,7 +76,7 @@ Place = Value | Crossing
 
 
 @dataclass(frozen=True)
-class Measurement:
+class MeasureCard:
     """A `.meas` card of the `analysis` 'tran' or 'ac'.
 
     The `STATISTICS` take `signal` from `start` to `stop`. `find` and `deriv` take its value and its slope at `start`.
@@ -104,18 +104,18 @@ class Measurement:
     @property
     def symbols(self) -> frozenset[str]:
         """The parameters, signals and other results that it reads."""
-        parts: list[Measurement | Crossing] = [
+        parts: list[MeasureCard | Crossing] = [
             self,
             *(place for place in (self.start, self.stop) if isinstance(place, Crossing)),
         ]
         return symbols_of(*(getattr(part, field.name) for part in parts for field in fields(part)))
 
-    def bound(self, bindings: Mapping[str, Value]) -> Measurement:
+    def bound(self, bindings: Mapping[str, Value]) -> MeasureCard:
         """The measurement with these values in the place of their symbols."""
         try:
             return _substituted(self, bindings)
         except InputError as error:  # such as a division by zero, which must not stop the simulation
-            return Measurement(self.name, self.analysis, self.function, fault=str(error))
+            return MeasureCard(self.name, self.analysis, self.function, fault=str(error))
 
     def value(self, traces: Traces) -> float:
         """The result, once all but the signals are bound. Raises `InputError` with the reason if there is none."""

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from pymor_mess.algorithms.measurements.collection import Measurements, result_symbol
-from pymor_mess.algorithms.measurements.measurement import EDGES, LAST, STATISTICS, Crossing, Measurement, Place
+from pymor_mess.algorithms.measurements.measurement import EDGES, LAST, STATISTICS, Crossing, MeasureCard, Place
 from pymor_mess.algorithms.measurements.signals import AXES, probe_of, signal_symbol
 from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.core.errors import InputError
@@ -41,11 +41,11 @@ def read_measurements(deck: Deck, parameters: Parameters, circuit: Circuit, sign
     """The measurements of a circuit that has all its elements."""
     cards = [(place, text) for place, keyword, text in deck.controls if keyword in MEASURE_KEYWORDS]
     names = {head[2] for _, text in cards if (head := _HEAD.fullmatch(text))}
-    found: dict[tuple[str, str], Measurement] = {}
+    found: dict[tuple[str, str], MeasureCard] = {}
     for place, text in cards:
         deck.place = place
         try:
-            card = _MeasureCard(deck, parameters, circuit, signals, names).read(text)
+            card = _MeasureParser(deck, parameters, circuit, signals, names).read(text)
             if found.setdefault((card.analysis, card.name), card) is not card:
                 raise InputError(f'there is a measurement {card.name} already')
         except InputError as error:
@@ -53,7 +53,7 @@ def read_measurements(deck: Deck, parameters: Parameters, circuit: Circuit, sign
     return Measurements(tuple(found.values()))
 
 
-class _MeasureCard:
+class _MeasureParser:
     def __init__(
         self, deck: Deck, parameters: Parameters, circuit: Circuit, signals: PrintedSignals, names: set[str]
     ) -> None:
@@ -65,7 +65,7 @@ class _MeasureCard:
         self._name = ''
         self._analysis = 'tran' if circuit.transient or not circuit.sweep else 'ac'
 
-    def read(self, text: str) -> Measurement:
+    def read(self, text: str) -> MeasureCard:
         head = _HEAD.fullmatch(text)
         if head is None:
             raise InputError('expected an analysis, a name and what to measure')
@@ -78,7 +78,7 @@ class _MeasureCard:
         transient = self._circuit.transient
         return replace(card, earliest=transient.start) if self._analysis == 'tran' and transient else card
 
-    def _measurement(self, function: str, text: str) -> Measurement:
+    def _measurement(self, function: str, text: str) -> MeasureCard:
         signal: Value = 0.0
         start: Place | None = None
         stop: Place | None = None
@@ -101,7 +101,7 @@ class _MeasureCard:
             for word, rest in clauses.items():
                 if word or rest:
                     raise InputError(f'{word or shortened(rest)} has no meaning here')
-        return Measurement(self._name, self._analysis, function, signal, start, stop)
+        return MeasureCard(self._name, self._analysis, function, signal, start, stop)
 
     def _trigger_and_target(self, events: list[Clauses]) -> tuple[Place, Place]:
         if [next(iter(clauses)) for clauses in events] != ['trig', 'targ']:

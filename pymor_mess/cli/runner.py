@@ -35,7 +35,7 @@ class SimulationRequest(NamedTuple):
     workers: int | None
 
 
-class Simulator(ABC):
+class Runner(ABC):
     """Runs its `analysis`, and takes its `measurements`. `steps` are the values of a deck's `.step` cards."""
 
     analysis: str
@@ -51,21 +51,21 @@ class Simulator(ABC):
         """The result at these parameter values. Several threads may call this at once."""
 
 
-def simulator_for(subject: Circuit | Model, request: SimulationRequest) -> Simulator:
+def runner_for(subject: Circuit | Model, request: SimulationRequest) -> Runner:
     """Refuses the options that make no sense for the `subject`."""
     if not isinstance(subject, Circuit | DAEModel):
-        return _LinearModelSimulator(subject, request)
+        return _LinearModelRunner(subject, request)
     options.refuse('here: a sweep needs an .ac card or a linear model', band=request.band, ports=request.ports)
     sources = options.assignments('--source', request.sources)
     if request.analysis not in (None, 'tran') and (sources or isinstance(subject, DAEModel)):
         reason = '--source is for a transient' if sources else 'this model was reduced for its transient'
         raise InputError(f'--analysis {request.analysis} is not possible: {reason}')
     if isinstance(subject, Circuit):
-        return _CircuitSimulator(subject, request, sources)
-    return _TransientModelSimulator(subject, request, sources)
+        return _CircuitRunner(subject, request, sources)
+    return _TransientModelRunner(subject, request, sources)
 
 
-class _CircuitSimulator(Simulator):
+class _CircuitRunner(Runner):
     """Assembles the circuit anew for each run, since a value may change its time steps or even its unknowns."""
 
     def __init__(self, circuit: Circuit, request: SimulationRequest, sources: dict[str, str]) -> None:
@@ -90,7 +90,7 @@ class _CircuitSimulator(Simulator):
         return transient_result(model, self._probes, {}, self._sources, self._points)
 
 
-class _TransientModelSimulator(Simulator):
+class _TransientModelRunner(Runner):
     analysis = 'tran'
 
     def __init__(self, model: DAEModel, request: SimulationRequest, sources: dict[str, str]) -> None:
@@ -106,7 +106,7 @@ class _TransientModelSimulator(Simulator):
         return transient_result(self._model, self._request.probes, values, self._sources, self._request.points)
 
 
-class _LinearModelSimulator(Simulator):
+class _LinearModelRunner(Runner):
     analysis = 'ac'
 
     def __init__(self, model: Model, request: SimulationRequest) -> None:
