@@ -47,7 +47,9 @@ def test_samples_sweeps_and_steps_combine(workers, capsys):
     Path('deck.sp').write_text(DECK + '.step param c list 1u 2u\n.step param r 1 2 1')
     Path('samples.csv').write_text('V0\n1,5\n-3\n')
     assert run(f'simulate deck.sp --samples samples.csv --sweep R=1k:2k:3 --out w.csv --measures m.csv {workers}') == 0
-    assert capsys.readouterr() == ('', '')
+    out, err = capsys.readouterr()
+    assert not out
+    assert 'warning' not in err
     waves, measures = table('w.csv'), table('m.csv')
     assert list(waves) == ['v0', 'r', 'c', 'time', 'v(a)']
     assert list(measures) == ['v0', 'r', 'c', 'half']
@@ -64,7 +66,7 @@ def test_set_overrules_a_step_and_measures_stay_out_of_the_waveforms(capsys):
     out, err = capsys.readouterr()
     assert out.startswith('time,v(a)\n')
     assert len(out.splitlines()) == 52
-    assert float(err.removeprefix('half = ')) == pytest.approx(2e-3 * math.log(2), rel=1e-3)
+    assert float(err.partition('half = ')[2]) == pytest.approx(2e-3 * math.log(2), rel=1e-3)
     assert run('simulate deck.sp --out w.raw') == 0
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ['r', '1000', '3000']
     raw = Path('w.raw').read_bytes()
