@@ -22,13 +22,15 @@ def run(quick: bool, folder: Path) -> None:
     error = pm.output_error(full['output'], reduced['output'])
     print(f'inverter, full:    {fom.order:5} unknowns, {full_seconds:.2f} s')
     print(f'inverter, reduced: {rom.order:5} unknowns, {seconds:.2f} s, error {error:.1e}')
-    plot_comparison(folder / 'mosfet-inverter.png', full['times'], full['output'], reduced['output'], fom.output_names)
+    path = folder / 'mosfet-2d-inverter.png'
+    plot_comparison(path, full['times'], full['output'], reduced['output'], fom.output_names)
 
     switching = len(full['times']) // 4
     states = full['solution'][switching], reductor.reconstruct(reduced['solution'][switching])
-    _plot_fields(fom, states, folder / 'mosfet-fields.png')
+    _plot_fields(fom, states, folder / 'mosfet-2d-fields.png')
     mosfet = next(device for name, _, device in fom.circuit.elements() if name == 'm1')
-    _plot_curves(mosfet, pm.ReducedDriftDiffusionDevice.of(rom), 4 if quick else 11, folder / 'mosfet-curves.png')
+    points = 4 if quick else 11
+    _plot_curves(mosfet, pm.ReducedDriftDiffusionDevice.of(rom), points, folder / 'mosfet-2d-curves.png')
 
 
 def _plot_fields(fom: pm.DAEModel, states: tuple[VectorArray, VectorArray], path: Path) -> None:

@@ -72,6 +72,22 @@ def test_a_saved_one_goes_into_a_netlist(mosfets, rom, tmp_path, letter, whole_c
     assert found == pytest.approx(2 * dc_currents(mosfets[1], [(1, 1.5, 0, 0)])[0, 0])
 
 
+def test_a_file_with_both_kinds_of_device_needs_the_elements_name(mosfets, tmp_path):
+    diode = pm.ComponentwisePODReductor(pm.examples.diode_circuit()).reduce(1e-3, check=False)
+    circuit = pm.Circuit()
+    circuit.voltage_source('v1', 1, 0, 0.5)
+    circuit.add('d1', (1, 0), pm.ReducedDriftDiffusionDiode.of(diode))
+    circuit.add('m1', (1, 1, 0, 0), mosfets[1])
+    pm.save_rom(circuit.to_model(), tmp_path / 'both.rom')
+    deck = tmp_path / 'bench.sp'
+    deck.write_text('title\nv1 a 0 0.5\nn1 a a 0 0 saved\n.model saved dd(file="both.rom")\n')
+    with pytest.raises(pm.InputError, match='m1, d1'):
+        pm.read_netlist(deck)
+    deck.write_text(deck.read_text().replace('.rom"', '.rom" element=M1'))
+    found = pm.simulate(pm.read_netlist(deck), 'op', ['i(n1#drain)']).values.item()
+    assert found == pytest.approx(dc_currents(mosfets[1], [(0.5, 0.5, 0, 0)])[0, 0])
+
+
 @pytest.mark.parametrize('voltages', [(1, 2.3, 0, 0), (1, 1, 0.1, 0), (1, 1, 0, -0.1)])
 def test_it_warns_outside_its_trained_voltages(mosfets, voltages):
     with pytest.warns(pm.ExtrapolationWarning, match='x left the training range'):

@@ -22,6 +22,7 @@ from pymor_mess.devices.registry import register_device
 from pymor_mess.devices.stamping.assembler import Assembler
 from pymor_mess.devices.stamping.groups import GROUND, Group
 from pymor_mess.models.dae import DAEModel
+from pymor_mess.operators.banks import Bank
 from pymor_mess.solvers.scales import Quantity
 
 _MODES = {'n': Quantity('electron mode', 1e-7), 'p': Quantity('hole mode', 1e-7)}
@@ -47,7 +48,9 @@ class SavedDiode(DeviceModel):
         saved = cast(DAEModel, card.load_saved(card.texts['file']))
         element = card.texts.get('element')
         on_meshes = reduced_banks(saved)
-        if isinstance(saved, ReducedDriftDiffusionDevice) or element in on_meshes or (on_meshes and element is None):
+        if on_meshes:
+            element = chosen_name('reduced devices', on_meshes | _diode_banks(saved), element)
+        if isinstance(saved, ReducedDriftDiffusionDevice) or element in on_meshes:
             return SavedMeshDevice(ReducedDriftDiffusionDevice.of(saved, element))
         diode = ReducedDriftDiffusionDiode.of(saved, element)
         return cls(diode.data, diode.voltage_range)
@@ -113,8 +116,7 @@ class ReducedDriftDiffusionDiode(Device):
         """
         if isinstance(source, cls):
             return source
-        banks = getattr(getattr(getattr(source, 'operator', None), 'devices', None), 'banks', ())
-        found = {name: bank for bank in banks if bank.law is REDUCED_DRIFT_DIFFUSION for name in bank.names}
+        found = _diode_banks(source)
         if not found:
             raise InputError('the model holds no reduced drift-diffusion diode')
         bank = found[chosen_name('reduced diodes', found, element)]
@@ -175,3 +177,9 @@ class ReducedDriftDiffusionDiode(Device):
             trusted=np.array([self.voltage_range, *[(-np.inf, np.inf)] * len(states)]),
         )
         return states
+
+
+def _diode_banks(model: object) -> dict[str, Bank]:
+    """The bank of each reduced diode that a model holds, by the element's name."""
+    banks = getattr(getattr(getattr(model, 'operator', None), 'devices', None), 'banks', ())
+    return {name: bank for bank in banks if bank.law is REDUCED_DRIFT_DIFFUSION for name in bank.names}
