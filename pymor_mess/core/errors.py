@@ -56,4 +56,4 @@ class PerformanceWarning(PymorMessWarning):
 
 
 class NetlistWarning(PymorMessWarning):
-    """A part of a netlist that does not change the circuit was passed over, or a measurement has no result."""
+    """A part of a netlist that does not change the circuit was passed over."""
