@@ -34,4 +34,4 @@ def measure(name: str, U: Any, eps: float, targets: tuple[str, str]) -> None:
 if __name__ == '__main__':
     set_log_levels({'pymor': 'ERROR'})
     measure('chain', examples.diode_chain().solve(), 0.0325, ('5x, aim 10x', '25x'))
-    measure('mesh', examples.clamped_mesh().with_(num_values=801).solve(), 0.1, ('', ''))
+    measure('mesh', examples.clamped_mesh().with_(num_values=801).solve(), 0.1, ('4x', ''))

@@ -114,8 +114,11 @@ class _Projection:
         product = points.product
         self._basis = basis
         blocks = [slice(int(block[0]), int(block[-1]) + 1) for block in points.blocks(np.arange(len(U)))]
-        self._coefficients = np.hstack([inner(basis, U[block], product) for block in blocks])
-        self._squares = np.concatenate([U[block].norm2(product) for block in blocks])
+        if points.array is None:  # a product would copy all snapshots
+            self._coefficients = np.hstack([inner(basis, U[block], product) for block in blocks])
+        else:
+            self._coefficients = basis.to_numpy().T @ points.array
+        self._squares = points.squared_norms
         self._rests = np.maximum(self._squares - (abs(self._coefficients) ** 2).sum(axis=0), 0)
         if len(basis) and self._rests.max() < 1e-10 * self._squares.max():  # Pythagoras has cancelled
             self._rests = np.concatenate(

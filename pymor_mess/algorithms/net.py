@@ -47,9 +47,12 @@ class Net:
 def greedy_net(points: Points, radius: float) -> np.ndarray:
     """The indices of the points that the MESS rule keeps."""
     net = Net()
-    for index, anchor in enumerate(points.distances(0, np.arange(len(points)))):
-        if net.find(points, points, index, anchor, radius)[0] < 0:
-            net.add(index, anchor)
+    index = 0
+    while index < len(points):
+        position, _ = net.find(points, points, index, points.anchors[index], radius)
+        if position < 0:
+            net.add(index, points.anchors[index])
+        index = points.first_outside(int(net.members[position]), index + 1, radius)
     return net.members
 
 

@@ -89,6 +89,15 @@ def test_the_diameter_is_exact_where_pruning_fails(space):
     assert Points(as_array(X, space)).diameter() == pytest.approx(pdist(X.T).max(), rel=1e-12)
 
 
+@pytest.mark.parametrize('seed', range(12))
+def test_the_diameter_of_orbits_is_exact(seed):
+    rng = np.random.default_rng(seed)
+    angles = rng.uniform(0, 2 * np.pi, 200)
+    harmonics = np.exp(1j * np.outer(np.arange(1, 9), angles)) * rng.uniform(0.05, 0.9) ** np.arange(8)[:, None]
+    X = np.vstack([harmonics.real, harmonics.imag]) + 10.0 ** -rng.integers(1, 9) * rng.normal(size=(16, 200))
+    assert Points(as_array(X)).diameter() == pytest.approx(pdist(X.T).max(), rel=1e-12)
+
+
 def test_complex_snapshots_keep_their_imaginary_parts():
     X = random_walk(2, dim=50) + 1j * random_walk(3, dim=50)
     RB, data = pm.mess(as_array(X), 0.1)
