@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sps
+from pymor.parameters.base import Mu
+from pymor.vectorarrays.interface import VectorArray
 
 from pymor_mess.algorithms.moments import multi_moments
 from pymor_mess.core.arrays import dense
@@ -12,19 +14,23 @@ from pymor_mess.solvers.sparse_lu import SingularMatrixError, SparseLU
 
 
 class SolveRequest(NamedTuple):
-    """The weights of K, B, C and D at one point, and the depths of the primal and dual moments wanted there."""
+    """The weights of K, B, C and D at one point, and the depths of the primal and dual moments wanted there.
+
+    `mu` is the point itself, for a model that solves with its own operators.
+    """
 
     weights: Sequence[np.ndarray]
     primal: int | None = None
     dual: int | None = None
+    mu: Mu | None = None
 
 
 class Answer(NamedTuple):
     """H, and the real vectors of the moments; none of those that were not wanted."""
 
     response: np.ndarray
-    primal: np.ndarray
-    dual: np.ndarray
+    primal: np.ndarray | VectorArray
+    dual: np.ndarray | VectorArray
 
 
 class SparseTerms:

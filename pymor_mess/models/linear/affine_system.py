@@ -28,6 +28,23 @@ def is_frequency_domain(model: object) -> bool:
     return isinstance(model, LinearModel)
 
 
+def factorised_form(model: LinearModel) -> tuple[FactorizedTransferFunction, dict[str, int]]:
+    """The transfer function C K^-1 B + D of a model, and the sizes of its parameters. Raises `InputError`."""
+    function = getattr(model, 'transfer_function', model)
+    if not isinstance(function, FactorizedTransferFunction):
+        raise InputError(
+            f'a {type(model).__name__} has no transfer function of the form C K^-1 B + D: pass an LTIModel, a '
+            'SecondOrderModel, a FactorizedTransferFunction or a linear circuit model'
+        )
+    if function is not model and 's' in model.parameters:
+        raise InputError("pyMOR reserves the name 's' for the frequency: rename the parameter")
+    if not function.dim_input or not function.dim_output:
+        raise InputError(f'{model.name} has {function.dim_input} inputs and {function.dim_output} outputs')
+    operators = function.K, function.B, function.C, function.D
+    sizes = {name: size for name, size in Parameters.of(*operators).items() if name != 's'}
+    return function, sizes
+
+
 @dataclass(frozen=True, eq=False)
 class AffineSystem:
     """K, B, C and D as affine sums, which depend on s and on parameters of the given `sizes`.
@@ -45,18 +62,8 @@ class AffineSystem:
     @classmethod
     def of(cls, model: LinearModel) -> AffineSystem:
         """Take apart an `LTIModel`, a `SecondOrderModel` or a `FactorizedTransferFunction`."""
-        function = getattr(model, 'transfer_function', model)
-        if not isinstance(function, FactorizedTransferFunction):
-            raise InputError(
-                f'a {type(model).__name__} has no transfer function of the form C K^-1 B + D: pass an LTIModel, a '
-                'SecondOrderModel, a FactorizedTransferFunction or a linear circuit model'
-            )
-        if function is not model and 's' in model.parameters:
-            raise InputError("pyMOR reserves the name 's' for the frequency: rename the parameter")
-        if not function.dim_input or not function.dim_output:
-            raise InputError(f'{model.name} has {function.dim_input} inputs and {function.dim_output} outputs')
+        function, sizes = factorised_form(model)
         operators = function.K, function.B, function.C, function.D
-        sizes = {name: size for name, size in Parameters.of(*operators).items() if name != 's'}
         K, B, C, D = map(AffineSum.of, operators)
         for name, part in zip('KBCD', (K, B, C, D), strict=True):
             if not all(np.isfinite(term.data if sps.issparse(term) else term).all() for term in part.terms):
@@ -72,7 +79,8 @@ class AffineSystem:
         return self.K, self.B, self.C, self.D
 
     @cached_property
-    def sparse_terms(self) -> SparseTerms:
+    def solver(self) -> SparseTerms:
+        """What answers `requests`. It can travel to workers."""
         varying = [coefficient != 1.0 for coefficient in self.K.coefficients]
         return SparseTerms(self.K.terms, varying, self.B.terms, self.C.terms, self.D.terms)
 
@@ -80,7 +88,7 @@ class AffineSystem:
         """The system with some parameters set to `values`."""
         K, B, C, D = (part.frozen(values) for part in self.parts)
         sizes = {name: size for name, size in self.sizes.items() if name not in values}
-        return AffineSystem(K, B, C, D, sizes, self.sampling_time)
+        return replace(self, K=K, B=B, C=C, D=D, sizes=sizes)
 
     def projected(self, left: np.ndarray, right: np.ndarray | None = None) -> AffineSystem:
         """The system left' K right, left' B, C right. By default `right` is `left`."""
@@ -103,18 +111,24 @@ class AffineSystem:
 
     def responses(self, points: np.ndarray) -> np.ndarray:
         """H at each point, of shape (points, outputs, inputs). It is NaN where K is singular."""
-        responses = np.full((len(points), *self.D.shape), np.nan, complex)
         if all(map(sps.issparse, self.K.terms)):
-            for i, request in enumerate(self.requests(points)):
-                answer = self.sparse_terms.answer(request)
-                if answer is not None:
-                    responses[i] = answer.response
-            return responses
+            return self.solved_responses(points)
+        responses = np.empty((len(points), *self.D.shape), complex)
         weights = self.weights(points)
         for batch in batches(len(points), self.order):
             K, B, C, D = (combine(w[batch], part.stack) for w, part in zip(weights, self.parts, strict=True))
             responses[batch] = C @ solve_stacked(K, B) + D
         return responses
+
+    def solved_responses(self, points: np.ndarray) -> np.ndarray:
+        """`responses`, from the `solver`."""
+        answers = map(self.solver.answer, self.requests(points))
+        responses = [np.full(self.D.shape, np.nan) if answer is None else answer.response for answer in answers]
+        return np.array(responses, complex).reshape(len(points), *self.D.shape)
+
+    def term_sizes(self) -> np.ndarray:
+        """A typical size of each term of K: the median entry, since a few penalty entries would dominate a norm."""
+        return np.array([np.median(abs(term[term != 0])) if (term != 0).sum() else 0 for term in self.K.terms])
 
     def poles(self, values: np.ndarray, frequency: float) -> np.ndarray:
         """The finite poles in rad/s at these parameter entries; those around `frequency` are the most accurate.

@@ -30,7 +30,6 @@ def _balance(system: AffineSystem) -> float:
     """The frequency from which on K differs from its value at low frequencies by as much as that value."""
     frequencies = np.logspace(-20, 20, 81)
     weights = system.K.weights(system.columns(frequencies[:, None]))
-    # Medians, since a few penalty or incidence entries would dominate a norm.
-    sizes = np.array([np.median(abs(term[term != 0])) if (term != 0).sum() else 0 for term in system.K.terms])
+    sizes = system.term_sizes()
     above = abs(weights - weights[0]) @ sizes > abs(weights[0]) @ sizes
     return float(frequencies[np.argmax(above)]) if above.any() else 1.0

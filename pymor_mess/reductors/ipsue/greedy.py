@@ -38,6 +38,8 @@ class Settings:
     primal_estimate: bool
     surrogate: Any
     per_entry: bool
+    new_points: int
+    two_sided: bool
     tol: float
     relative: bool
     max_iterations: int
@@ -69,7 +71,7 @@ class Greedy:
         self.sets = sets
         self.settings = settings
         self.solves = solves
-        self.spaces = Spaces(system)
+        self.spaces = Spaces(system, settings.two_sided)
         self.history: list[Iteration] = []
         self.peak = 0.0
         self.failure: str | None = None
@@ -91,7 +93,7 @@ class Greedy:
         for frequency in (0.0, 1e-6 * (self.domain.band[0] or self.domain.band[1])):
             answer = self.solves(np.r_[frequency, self.domain.low[1:]][None], [(0, None)])[0]
             if answer is not None:
-                self.spaces.extend(answer.primal, answer.dual, answer.primal, self.settings.max_order)
+                self.spaces.extend(answer.primal, answer.dual, [answer.primal], self.settings.max_order)
                 return
 
     def run(self) -> None:
@@ -168,8 +170,8 @@ class Greedy:
             sets.state['used'][index] = here is not None and there is not None
             sets.state['singular'][[index, dual_index]] = here is None, there is None
         sets.state['used_for_dual'][dual_index] = True
-        residual = np.hstack([here.primal, there.primal]) if settings.primal_estimate else there.dual
-        self.spaces.extend(here.primal, here.dual, residual, settings.max_order)
+        residuals = [here.primal, there.primal] if settings.primal_estimate else [there.dual]
+        self.spaces.extend(here.primal, here.dual, residuals, settings.max_order)
         if not self.spaces.orders[0]:
             raise InputError('the input matrix B is zero, so there is nothing to reduce')
         self.estimator = self.spaces.estimator()
@@ -200,12 +202,12 @@ class Greedy:
         if len(fine):
             errors = errors if settings.per_entry else errors.max(axis=1, keepdims=True)
             fine = sets.fine_by_surrogate(settings.surrogate, errors, self.tolerance / 1000)
-            self._estimate(fine[:1])
-            sets.state['coarse'][fine[0]] = True
+            self._estimate(fine[: settings.new_points])
+            sets.state['coarse'][fine[: settings.new_points]] = True
         if checked and sets.state['used'][sets.worst_first('error')[0]]:
             self._exclude_resonant_points()
         if checked and sets.state['error'][sets.coarse].max(initial=0) <= self._target:
-            self._final_check(fine[1:])
+            self._final_check(fine[settings.new_points :])
 
     def _estimate(self, indices: np.ndarray) -> np.ndarray:
         """Update the estimates at these points, and return Delta for each point and entry."""

@@ -11,7 +11,6 @@ import numpy as np
 from pymor.core.base import BasicObject
 from pymor.parallel.interface import WorkerPool
 from pymor.vectorarrays.interface import VectorArray
-from pymor.vectorarrays.numpy import NumpyVectorSpace
 from sklearn.base import BaseEstimator
 
 from pymor_mess.algorithms.rbf import RBFRegressor
@@ -19,12 +18,13 @@ from pymor_mess.core.annotations import MuLike, RangesLike
 from pymor_mess.core.checks import abridged, check_choice, check_count, check_positive
 from pymor_mess.core.errors import AccuracyWarning, InputError, PymorMessWarning
 from pymor_mess.models.dae import DAEModel
-from pymor_mess.models.linear.affine_system import AffineSystem, LinearModel
+from pymor_mess.models.linear.affine_system import AffineSystem, LinearModel, factorised_form
 from pymor_mess.models.linear.band_limited import BandTraining, Iteration
 from pymor_mess.models.linear.labels import check_band
 from pymor_mess.operators.coefficients import entry_names, parameter_of
 from pymor_mess.reductors.ipsue.domain import Domain, as_points
 from pymor_mess.reductors.ipsue.greedy import STALLED, Greedy, Settings
+from pymor_mess.reductors.ipsue.operator_system import OperatorSystem
 from pymor_mess.reductors.ipsue.probes import poles_in_hertz
 from pymor_mess.reductors.ipsue.problem import ParametricSystem
 from pymor_mess.reductors.ipsue.scaling import find_scaling
@@ -41,13 +41,14 @@ class IPSUEReductor(BasicObject):
     """Reduce H = C K^-1 B + D, affine in s and the parameters, to a tolerance in a frequency band.
 
     After Chellappa, Feng, de la Rubia and Benner, "Adaptive Interpolatory MOR by Learning the Error Estimator in the
-    Parameter Domain". The projection is Galerkin with a real basis. A badly scaled K is scaled first.
+    Parameter Domain". The bases are real. A badly scaled K is scaled first.
 
     Parameters
     ----------
     fom
         An `LTIModel` (E may be singular), `PHLTIModel`, `SecondOrderModel` or `FactorizedTransferFunction`, whose
-        reduced model is of the same kind; or a linear circuit model, which gives an `LTIModel`.
+        reduced model is of the same kind; or a linear circuit model, which gives an `LTIModel`. Operators that have
+        no matrices must solve with complex coefficients, as they must for pyMOR's `eval_tf`.
     band
         (low, high) in Hz; low may be 0. Defaults to the span of `training_set` and `fine_set`.
     parameter_ranges
@@ -67,6 +68,11 @@ class IPSUEReductor(BasicObject):
         A scikit-learn regressor for the logarithm of the estimate on the unit cube. Defaults to `RBFRegressor()`.
     per_entry
         Fit one surrogate for each entry of H, in place of one for their maximum.
+    new_points
+        The number of fine points that the surrogate moves to the coarse set in each step; the paper's n_a.
+    two_sided
+        Test with the dual basis Vd in place of V. That matches twice the moments, and so needs fewer points, but keeps
+        neither stability nor passivity. The smaller of the two bases is filled up from the larger.
     seed
         For the first points and the default sets.
     pool
@@ -92,6 +98,8 @@ class IPSUEReductor(BasicObject):
         dual_moments: int | None = None,
         surrogate: BaseEstimator | None = None,
         per_entry: bool = False,
+        new_points: int = 1,
+        two_sided: bool = False,
         seed: int = 0,
         pool: WorkerPool | None = None,
     ) -> None:
@@ -111,8 +119,14 @@ class IPSUEReductor(BasicObject):
         ]
         self._domain = _domain(self._problem, band, [points for points in self._sets if points is not None])
         surrogate = RBFRegressor() if surrogate is None else surrogate
-        moments, dual_moments, primal_estimate = _depths(system, moments, dual_moments)
-        self._settings = partial(Settings, algorithm, moments, dual_moments, primal_estimate, surrogate, per_entry)
+        has_dual = not isinstance(system, OperatorSystem) or system.solves_adjoint(self._domain.centre)
+        if two_sided and not has_dual:
+            raise InputError('two_sided needs dual solutions, and K has no apply_inverse_adjoint')
+        if two_sided and self._problem.needs_congruence:
+            raise InputError('two_sided would lose the passivity of a model with ports, or a port-Hamiltonian one')
+        depths = _depths(system, moments, dual_moments, has_dual, two_sided)
+        new_points = check_count('new_points', new_points)
+        self._settings = partial(Settings, algorithm, *depths, surrogate, per_entry, new_points, two_sided)
         self.history: tuple[Iteration, ...] = ()
         self.converged = False
         self.V: Any = None
@@ -160,7 +174,7 @@ class IPSUEReductor(BasicObject):
 
         Returns
         -------
-        A VectorArray of full states.
+        A VectorArray in the full model's solution space.
 
         Raises
         ------
@@ -183,7 +197,8 @@ class IPSUEReductor(BasicObject):
         )
         problem = self._problem
         domain = self._domain
-        scaling = find_scaling(problem.system, domain.centre, problem.needs_congruence)
+        has_matrices = not isinstance(problem.system, OperatorSystem)
+        scaling = find_scaling(problem.system, domain.centre, problem.needs_congruence) if has_matrices else None
         greedy = self._run(problem.system if scaling is None else scaling.applied_to(problem.system), settings)
         if scaling is not None and greedy.failure == STALLED:  # no scaling suits every model
             unscaled = self._run(problem.system, settings)
@@ -192,13 +207,13 @@ class IPSUEReductor(BasicObject):
                 greedy = unscaled
                 scaling = None
 
-        left = right = greedy.spaces.primal_basis()
+        left, right = greedy.spaces.bases()
         if scaling is not None:
             left = scaling.rows[:, None] * left
             right = scaling.columns[:, None] * right
         self.history = tuple(greedy.history)
         self.converged = greedy.failure is None
-        self.V = NumpyVectorSpace.from_numpy(right)
+        self.V = factorised_form(problem.model)[0].K.source.from_numpy(right) if has_matrices else right
         training = BandTraining(
             domain.band, domain.ranges, greedy.tolerance, self.converged, self.history, greedy.estimator, problem.labels
         )
@@ -239,8 +254,10 @@ def _domain(problem: ParametricSystem, band: tuple[float, float] | None, sets: l
     return Domain(band, ranges)
 
 
-def _depths(system: AffineSystem, moments: int | None, dual_moments: int | None) -> tuple[int, int, bool]:
-    """The depths of the primal and dual moments, and whether the outputs are too many for dual solves."""
+def _depths(
+    system: AffineSystem, moments: int | None, dual_moments: int | None, has_dual: bool, two_sided: bool
+) -> tuple[int, int, bool]:
+    """The depths of the primal and dual moments, and whether to do without dual solves, as for many outputs."""
     directions = sum(coefficient != 1.0 for coefficient in system.K.coefficients)
     inputs, outputs = (
         size * len(part.terms) for size, part in zip(system.D.shape[::-1], (system.B, system.C), strict=True)
@@ -248,8 +265,10 @@ def _depths(system: AffineSystem, moments: int | None, dual_moments: int | None)
     few = directions <= _MOST_DIRECTIONS and inputs <= _MOST_INPUTS
     moments = int(few) if moments is None else check_count('moments', moments, 0)
     if dual_moments is not None:
-        return moments, check_count('dual_moments', dual_moments, 0), False
-    if outputs > 2 * inputs:
+        return moments, check_count('dual_moments', dual_moments, 0), not has_dual
+    if two_sided:
+        return moments, moments, False
+    if outputs > 2 * inputs or not has_dual:
         return moments, moments, True
     return moments, moments if few else 0, False
 

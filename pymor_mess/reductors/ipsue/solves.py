@@ -15,7 +15,7 @@ class FullSolves:
     def __init__(self, system: AffineSystem, pool: WorkerPool | None = None) -> None:
         self._system = system
         self._pool = pool
-        self._terms = system.sparse_terms if pool is None else pool.push(system.sparse_terms)
+        self._terms = system.solver if pool is None else pool.push(system.solver)
         self.count = 0
 
     def __call__(self, points: np.ndarray, depths: Sequence[tuple[int | None, int | None]] = ()) -> list[Answer | None]:
