@@ -76,6 +76,7 @@ _EXPORTS = {
     'reductors.ipsue.reductor': ['IPSUEReductor'],
     'reductors.pabtec.reductor': ['PABTECReductor'],
     'reductors.pabtec.circuit': ['PABTECCircuitReductor'],
+    'reductors.residual_sampling': ['residual_sampling'],
     'reductors.reduce': ['reduce_model'],
     'reductors.registry': ['register_method'],
     'reductors.training.trainer': ['Trainer'],
