@@ -9,8 +9,8 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 ORDER = (
-    'transient mess_basis reduction designers designer_ranges parametric sweeps romr ipsue drift_diffusion '
-    'mesh_devices pabtec shrink subcircuit netlists foundry scaling'
+    'transient mess_basis pymor_models reduction designers designer_ranges parametric sweeps romr ipsue '
+    'drift_diffusion mesh_devices pabtec shrink subcircuit netlists foundry scaling'
 )
 
 if __name__ == '__main__':

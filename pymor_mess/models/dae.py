@@ -26,6 +26,7 @@ from pymor_mess.core.checks import abridged, check_count, check_positive
 from pymor_mess.core.errors import ExtrapolationWarning, InputError
 from pymor_mess.core.expressions import Value, bindings_of, evaluate, symbols_of
 from pymor_mess.core.interrupts import interruptible
+from pymor_mess.models.dae_checks import check_quantities, check_shapes, checked_span
 from pymor_mess.models.derivatives import compute_derivatives, entries_of
 from pymor_mess.models.indicator import HierarchicalIndicator
 from pymor_mess.models.input_functions import InputLike, cache_key, fingerprint, parsed_input
@@ -132,7 +133,7 @@ class DAEModel(Model):
         self.dc = dc or DCSettings()
         self.time_stepper = time_stepper
         self.num_values = None if num_values is None else check_count('num_values', num_values, 2)
-        self.output_span = _checked_span(output_span)
+        self.output_span = checked_span(output_span)
         self.output_functional = output_functional or ZeroOperator(NumpyVectorSpace(0), operator.source)
         self.dim_output = self.output_functional.range.dim
         self.output_names = tuple(output_names) or tuple(f'y{i}' for i in range(self.dim_output))
@@ -144,7 +145,7 @@ class DAEModel(Model):
         self.measurements = Measurements() if measurements is None else measurements
         self.solution_space = operator.source
         self.linear = operator.linear and self.charge.linear and self.output_functional.linear
-        self._check_shapes()
+        check_shapes(self)
 
         inherited = Parameters.of(operator, self.charge, self.rhs, self.output_functional).get('input', 0)
         dim_input = inherited if input_operator is None else input_operator.source.dim
@@ -210,7 +211,7 @@ class DAEModel(Model):
         ConvergenceError
             If there is no operating point, or a step cannot be taken.
         """
-        self._check_quantities(quantities)
+        check_quantities(self, quantities)
         mu = self.complete(mu, input)
         if isinstance(input, Mapping) and (quantities.get('output_d_mu') or quantities.get('solution_d_mu')):
             return self._with_input(input).compute(data, mu=mu, **quantities)  # its waveforms may hold parameters
@@ -515,49 +516,9 @@ class DAEModel(Model):
         has_default = self.sources is not None or self.default_input is not None
         return has_default and fingerprint(used) == fingerprint(self._input(mu, None))
 
-    def _check_quantities(self, quantities: Mapping[str, bool | Sequence[tuple[str, int]]]) -> None:
-        known = {'solution_d_mu', *(name for name in self.computable_quantities if isinstance(name, str))}
-        unknown = [name for name, wanted in quantities.items() if wanted and name not in known]
-        if unknown:
-            raise InputError(f'{self.name} cannot compute {abridged(unknown)}; it offers {", ".join(sorted(known))}')
-        entries = quantities.get('solution_d_mu')
-        for name, index in entries if isinstance(entries, Sequence) else ():
-            if (name, index) not in entries_of(self):
-                raise InputError(f'there is no entry {index} of a parameter {name!r} among {dict(self.parameters)}')
-
     def _check_operators(self, state: VectorArray, mu: Mu, implicit: bool) -> None:
         operators = {'operator': self.operator, 'mass': self.charge}
         check_operators(state, mu, operators, {'right-hand side': self.rhs, 'input': self.input_operator}, implicit)
-
-    def _check_shapes(self) -> None:
-        source, range_ = self.operator.source, self.operator.range
-        if range_.dim < source.dim:
-            raise InputError(f'there are {range_.dim} equations for {source.dim} unknowns')
-        expected = {
-            'charge': (source, range_),
-            'input_operator': (None, range_),
-            'rhs': (NumpyVectorSpace(1), range_),
-            'initial_data': (NumpyVectorSpace(1), source),
-            'output_functional': (source, None),
-        }
-        for name, spaces in expected.items():
-            if (op := getattr(self, name)) is not None:
-                for found, wanted in zip((op.source, op.range), spaces, strict=True):
-                    if wanted is not None and found != wanted:
-                        raise InputError(f'{name} acts on {found}, where the operator needs {wanted}')
-        if len(self.output_names) != self.dim_output:
-            raise InputError(f'there are {len(self.output_names)} names for {self.dim_output} outputs')
-        if self.time_stepper is not None and not isinstance(self.time_stepper, DAETimeStepper):
-            raise InputError(
-                f'time_stepper must be a BDFTimeStepper or another DAETimeStepper, got {self.time_stepper}'
-            )
-
-
-def _checked_span(span: tuple[float, float]) -> tuple[float, float]:
-    first, last = map(float, span)
-    if not 0 <= first < last <= 1:
-        raise InputError(f'output_span must be two rising shares of the end time, from 0 to 1, got {span!r}')
-    return first, last
 
 
 def _as_operator(vector: Operator | VectorArray | None) -> Operator | None:

@@ -16,11 +16,10 @@ def in_device_form_if_affine(model: DAEModel) -> DAEModel:
     Its inputs move to the input operator, and a constant right-hand side to the operator's offset. Only what depends
     on the time otherwise remains the right-hand side.
     """
-    operator, charge = (_of_state(part) for part in (model.operator, model.charge))
     inputs, rhs = _inputs_apart(model)
-    inputs, rhs, initial, output = (
-        part and (as_affine_operator(part) or part)
-        for part in (inputs, rhs, model.initial_data, model.output_functional)
+    operator, charge, inputs = (part and _as_matrix(part) for part in (model.operator, model.charge, inputs))
+    rhs, initial, output = (
+        part and (as_affine_operator(part) or part) for part in (rhs, model.initial_data, model.output_functional)
     )
     if isinstance(operator, AffineOperator) and isinstance(rhs, AffineOperator) and _VARYING.isdisjoint(rhs.parameters):
         offset = rhs.matrix.map(lambda term: -term[:, 0])
@@ -30,7 +29,8 @@ def in_device_form_if_affine(model: DAEModel) -> DAEModel:
     return model.with_(operator=operator, charge=charge, **parts)
 
 
-def _of_state(operator: Operator) -> Operator:
+def _as_matrix(operator: Operator) -> Operator:
+    """For the parts that the compiled loops evaluate once in a run."""
     affine = as_affine_operator(operator)
     if affine is None:
         return operator

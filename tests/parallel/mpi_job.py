@@ -39,3 +39,31 @@ def main():
     serial, parallel = (pm.reduce_model(fom, 1e-3, parameter_ranges=ranges, pool=pool)[0] for pool in (None, MPIPool()))
     np.testing.assert_allclose(parallel.output(), serial.output(), atol=1e-9)
     print(f'MESS and training agree on {mpi.size} ranks')
+
+
+def gnat():
+    from pymor.tools import mpi  # the other ranks stop here, and import the model when they are asked for it
+
+    # isort: split
+    from distributed_model import SIZE, LocalSpace, Space, local_model, numpy_model
+    from pymor.core.logger import set_log_levels
+    from pymor.models.mpi import mpi_wrap_model
+
+    import pymor_mess as pm
+
+    set_log_levels({'pymor': 'WARNING'})
+    serial = numpy_model()
+    distributed = mpi_wrap_model(local_model, mpi_spaces=(LocalSpace,), space_type=Space)
+    truth = serial.solve(2.0).to_numpy()
+    for make in (pm.GNATReductor, pm.GalerkinReductor):
+        results = []
+        for fom in (serial, distributed):
+            reductor = make(fom, training_set=[1.0, 3.0], modes=10)
+            for k in (1.0, 3.0):
+                reductor.extend_basis(fom.solve(k), method='pod', pod_modes=4)
+            states = reductor.reconstruct(reductor.reduce().solve(2.0))
+            assert states in fom.solution_space
+            results.append(states.dofs(np.arange(SIZE)))
+        difference, error = (abs(results[1] - other).max() for other in (results[0], truth))
+        assert difference < 1e-7 < error < 1e-2, (difference, error)
+        print(f'{make.__name__} agrees on {mpi.size} ranks within {difference:.0e}; its error is {error:.0e}')

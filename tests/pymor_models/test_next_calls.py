@@ -133,6 +133,7 @@ def test_an_lti_model_with_an_input_is_reduced_from_its_transient(tmp_path):
     D = basic.NumpyMatrixOperator(np.array([[0.1, 0.0], [0.2, 0.3]]))
     parts = -base.operator, base.rhs.B, base.output_functional, D, base.mass
     fom = basic.LTIModel(*parts, T=1.0, initial_data=start, time_stepper=base.time_stepper)
+    fom = fom.with_(B=fom.B * basic.ExpressionParameterFunctional('1 + k[0]', {'k': 2}))
     rom, _ = pm.reduce_model(fom, 1e-5, mu=[0.1, 0.3], input=WAVE)
     assert pm.output_error(fom.output([0.1, 0.3], input=WAVE), saved_and_loaded(rom, tmp_path).output()) < 1e-5
 
