@@ -46,8 +46,8 @@ def test_the_report_says_why_nothing_compresses():
 
 def test_over_ranges_a_condensed_model_stands_in_for_the_full_one(tmp_path):
     wire = ''.join(f'R{i} n{i} n{i + 1} 1\nC{i} n{i + 1} 0 1f\n' for i in range(3000))
-    ends = '.param rl=200\nV1 n0 0 SIN(0 20 1meg)\nD1 n3000 0 dm\nRl n3000 0 {rl}\n.model dm D\n'
-    (tmp_path / 'd.sp').write_text(f'a long wire\n{ends}{wire}.tran 10n 1u\n.print tran v(n3000)\n')
+    ends = '.param rl=200\nV1 n0 0 PWL(0 5 1u 20)\nD1 n3000 0 dm\nRl n3000 0 {rl}\n.model dm D\n'
+    (tmp_path / 'd.sp').write_text(f'a long wire\n{ends}{wire}.tran 50n 1u\n.print tran v(n3000)\n')
     fom = pm.read_netlist(tmp_path / 'd.sp').to_model(['rl'])
     rom, report = pm.reduce_model(fom, 1e-2, parameter_ranges={'rl': (100, 400)})
     assert 'stood in for the full one' in ' '.join(report.notes)

@@ -29,6 +29,14 @@ def inner_unknowns(model: DAEModel, conductance: sps.csr_array) -> np.ndarray:
     return ~is_terminal
 
 
+def probed_unknowns(model: DAEModel) -> np.ndarray:
+    """For each unknown, whether an output reads it."""
+    if not model.dim_output:
+        return np.zeros(model.order, bool)
+    functional = model.output_functional
+    return np.any([_rows(matrix.T) for matrix in (functional.devices.gather, *functional.matrix.terms)], axis=0)
+
+
 def _is_resistive(conductance: sps.csr_array) -> np.ndarray:
     """The rows that positive resistors alone could give."""
     diagonal = conductance.diagonal()
@@ -44,14 +52,13 @@ def _has_neighbour_of_other_kind(model: DAEModel, conductance: sps.csr_array) ->
 def _touched_by_other_parts(model: DAEModel) -> Iterator[np.ndarray]:
     """The unknowns that devices, sources, probes and the constraints of the operating point read or drive."""
     constraints = [part for part in (model.dc.held, model.dc.hint, model.dc.tied) if part is not None]
-    readers = [model.operator, model.charge, *([model.output_functional] if model.dim_output else [])]
-    for operator in readers:
-        yield _rows(operator.devices.gather.T)
+    yield probed_unknowns(model)
     for operator in (model.operator, model.charge):
+        yield _rows(operator.devices.gather.T)
         yield _rows(operator.scatter)
     for operator in (model.operator, *constraints):
         yield from (vector != 0 for vector in (operator.offset.terms if operator.offset else ()))
-    for operator in (*readers[2:], *constraints):
+    for operator in constraints:
         yield from (_rows(term.T) for term in operator.matrix.terms)
     for operator in (model.input_operator, *constraints):
         if isinstance(operator, DeviceOperator):

@@ -11,16 +11,18 @@ from pymor.parameters.base import Mu
 from pymor_mess.core.affine import Affine
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.reductors.condensation.reductor import CondensedSpace, CondensingReductor, check_condensable
+from pymor_mess.reductors.condensation.terminals import probed_unknowns
 from pymor_mess.reductors.training.candidate import Candidate, affine_map
 from pymor_mess.reductors.training.runs import TrainingRun
 from pymor_mess.reductors.training.snapshots import run_without_snapshots
 from pymor_mess.reductors.training.trainer import Trainer
-from pymor_mess.solvers.scales import VOLTAGE, Quantity, physical_unknowns
+from pymor_mess.solvers.scales import SOURCE_CURRENT, VOLTAGE, Quantity, Unknowns, physical_unknowns
 
 _CUTOFFS = 5e-5 * 10.0 ** np.arange(2.5, -5, -0.5)  # as shares of the end time
 _USEFUL_SHARE = 0.8  # of the full model's unknowns
-#: Modes are held more loosely than voltages, since an error in one that matters shows at the terminals as well.
-_MODE = Quantity('mode', VOLTAGE.floor, 20.0)
+#: The share keeps these unknowns out of the error tests. An error in one that matters shows at the terminals as well.
+_MODE = Quantity('mode', VOLTAGE.floor, 1e9)
+_UNPROBED_CURRENT = Quantity('unprobed source current', SOURCE_CURRENT.floor, 1e9)
 
 
 class CondensingTrainer(Trainer):
@@ -85,8 +87,15 @@ class FastCondensingTrainer(CondensingTrainer):
 
     def _candidate(self, reductor: CondensingReductor, cutoff: float, start: np.ndarray) -> Candidate:
         candidate = super()._candidate(reductor, cutoff, start)
-        unknowns = physical_unknowns(candidate.rom)
-        kinds = unknowns.kinds.copy()
-        kinds[len(kinds) - candidate.details['modes'] :] = len(unknowns.quantities)
-        unknowns = replace(unknowns, quantities=(*unknowns.quantities, _MODE), kinds=kinds)
+        unknowns = _unknowns_for_long_steps(candidate.rom, candidate.details['modes'])
         return replace(candidate, rom=candidate.rom.with_(unknowns=unknowns))
+
+
+def _unknowns_for_long_steps(rom: DAEModel, modes: int) -> Unknowns:
+    """The model's unknowns, of which the last `modes` and the currents of unprobed sources do not decide on steps."""
+    unknowns = physical_unknowns(rom)
+    is_source_current = np.array([quantity == SOURCE_CURRENT for quantity in unknowns.quantities])[unknowns.kinds]
+    kinds = unknowns.kinds.copy()
+    kinds[rom.order - modes :] = len(unknowns.quantities)
+    kinds[is_source_current & ~probed_unknowns(rom)] = len(unknowns.quantities) + 1
+    return replace(unknowns, quantities=(*unknowns.quantities, _MODE, _UNPROBED_CURRENT), kinds=kinds)
