@@ -120,7 +120,7 @@ class ReducedDriftDiffusionDiode(Device):
         if not found:
             raise InputError('the model holds no reduced drift-diffusion diode')
         bank = found[chosen_name('reduced diodes', found, element)]
-        return cls(bank.shared, tuple(bank.trusted[0].tolist()))
+        return cls(bank.shared, tuple(np.asarray(bank.trusted)[0].tolist()))
 
     @classmethod
     def read_card(cls, card: ElementCard) -> Device:
