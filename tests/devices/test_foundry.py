@@ -269,10 +269,13 @@ def test_an_idle_transistor_follows_its_tangent_to_nine_digits(read):
 @needs_ngspice
 def test_latches_start_in_the_states_of_ngspice(read):
     cards = [f'.model n nmos level=3 vto=0.7 gamma=0.5 {MOS}', f'.model p pmos level=3 vto=-0.9 {MOS}', 'v1 vdd 0 5']
-    for k, widths in enumerate(itertools.permutations((3, 5, 9, 17))):
-        for gate, drain, n, p in (('a', 'b', *widths[:2]), ('b', 'a', *widths[2:])):
-            ends = f'{drain}{k} {gate}{k}'
-            cards += [f'mn{drain}{k} {ends} 0 0 n l=2u w={n}u', f'mp{drain}{k} {ends} vdd vdd p l=2u w={p}u']
+    latch = """mna{0} b{0} a{0} 0 0 n l=2u w={1}u
+mpa{0} b{0} a{0} vdd vdd p l=2u w={2}u
+mnb{0} a{0} b{0} low{0} 0 n l=2u w={3}u
+mnc{0} low{0} vdd 0 0 n l=2u w={3}u
+mpb{0} a{0} b{0} high{0} vdd p l=2u w={4}u
+mpc{0} high{0} 0 vdd vdd p l=2u w={4}u"""
+    cards += [latch.format(k, *widths) for k, widths in enumerate(itertools.permutations((3, 5, 9, 17)))]
     probes = [f'v(a{k})' for k in range(24)]
     reference = run_ngspice('\n'.join(['title', *cards]), '.op')
     found = pm.simulate(read('\n'.join(cards)), 'op', probes).values.ravel()
