@@ -18,8 +18,9 @@ from pymor_mess.devices.stamping.groups import GROUND, Group, scaled
 from pymor_mess.devices.switch_laws import ABRUPT, GRADUAL, LATCHING
 from pymor_mess.solvers.scales import Quantity
 
-_STATE = Quantity('switch state', 1.0, 0.0)
-_SWITCHING_SHARE = 1e-4  # of the step of .tran: the time constant of a state
+#: A state matters only by when it passes the middle, so an error in it costs a share of its own short time constant.
+_STATE = Quantity('switch state', 1e3, 0.0)
+_SWITCHING_SHARE = 1e-6  # of the step of .tran: the time constant of a state
 _SWITCHING_TIME = 1e-12  # seconds, without a .tran
 _PSPICE_OFF_RESISTANCE = 1e6
 

@@ -65,7 +65,7 @@ def test_a_switch_remembers(read):
     np.testing.assert_allclose(result.values[0], expected * 1000 / 1001, atol=1e-6)
 
 
-@pytest.mark.parametrize('on_resistance', [100, 0.1])
+@pytest.mark.parametrize('on_resistance', [100, 0.01])
 def test_a_relaxation_oscillator_has_its_period(on_resistance, read):
     deck = f"""t
 v1 a 0 pulse(0 10 0 1n)
