@@ -103,9 +103,19 @@ def growing_modes(problem: Problem, x: np.ndarray, weights: np.ndarray) -> Itera
                 eigenvalue = shift * (1 - 1 / ritz_value)
                 near_the_shift = shift / _SHIFT_RATIO < abs(eigenvalue) < shift * _SHIFT_RATIO
                 beyond_round_off = eigenvalue.real > 10 * _RITZ_TOLERANCE * max(abs(eigenvalue), shift)
-                if near_the_shift and beyond_round_off and eigenvalue.real * duration > _LEAST_GROWTH:
+                would_show = eigenvalue.real * duration > _LEAST_GROWTH
+                if near_the_shift and beyond_round_off and would_show and _is_genuine(apply, ritz_value, mode):
                     yield eigenvalue.real, mode
         shift *= _SHIFT_RATIO
+
+
+def _is_genuine(apply: Callable[[np.ndarray], np.ndarray], value: complex, mode: np.ndarray) -> bool:
+    """Whether the pair outlasts two more applications.
+
+    A capacitor across a source gives a Jordan block at zero, which round-off splits into values that look converged.
+    """
+    twice = apply(apply(mode.real)) + 1j * apply(apply(mode.imag))
+    return bool(np.linalg.norm(twice - value**2 * mode) < 1e-2 * abs(value**2) * np.linalg.norm(mode))
 
 
 def _ritz_pairs(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> Iterator[tuple[complex, np.ndarray]]:

@@ -1,11 +1,12 @@
 """One run of BDF: what happens between the calls of the time loop, and cannot be compiled."""
 
+import warnings
 from collections.abc import Iterator
 from typing import NoReturn
 
 import numpy as np
 
-from pymor_mess.core.errors import ConvergenceError
+from pymor_mess.core.errors import ConvergenceError, PerformanceWarning
 from pymor_mess.core.waveform_table import WaveformTable
 from pymor_mess.operators.bound_banks import EXACT
 from pymor_mess.solvers.device_equations import DeviceEquations, is_dense
@@ -32,7 +33,8 @@ _MOST_LEAP_LEVELS = 20
 _STEPS_BETWEEN_LEAPS = 40
 _MOST_LEAPS_IN_A_ROW = 30
 
-_PATIENCE_STEPS = 2_000_000  # after these, a run that is heading for billions is given up
+_PATIENCE_STEPS = 1_000_000  # after these, a run that crawls is warned of, or given up if it is heading for billions
+_CRAWLING_STEPS = 1000  # per base step
 
 
 class BDFRun:
@@ -45,6 +47,7 @@ class BDFRun:
         self._steps_at_last_leap = 0
         self._leaps_in_a_row = 0
         self._failed_at = float(problem.start)
+        self._has_warned = False
 
         inputs = input_of(problem.mu)
         self._tabulated = isinstance(inputs, WaveformTable)
@@ -52,7 +55,9 @@ class BDFRun:
             nt = max(nt, len(problem.output_times) - 1)  # an input of unknown corners is looked at for every result
         equations = problem.equations
         span = float(problem.start), float(problem.end)
-        plan = make_plan(span, nt, order, control, waveforms_of(problem.mu), problem.output_times, equations.linear)
+        waveforms = waveforms_of(problem.mu)
+        least_squares = problem.operator.range.dim > problem.operator.source.dim
+        plan = make_plan(span, nt, order, control, waveforms, problem.output_times, equations.linear, least_squares)
         x = unwrap(problem.initial)
         scales = problem.scales(None if control is None else x)
         scales.observe(x, True)
@@ -132,7 +137,7 @@ class BDFRun:
         self._leaps_in_a_row = self._leaps_in_a_row + 1 if in_a_row else 0
         self._steps_at_last_leap = self._steps
         self._failed_at = run.plan.next_step()[0]
-        if run.plan.rtol == 0 or self._leaps_in_a_row > _MOST_LEAPS_IN_A_ROW:
+        if run.plan.rtol == 0 or run.plan.least_squares or self._leaps_in_a_row > _MOST_LEAPS_IN_A_ROW:
             return False
         start, end = plan_leap(run.plan, min(_LEAP_LEVELS + self._leaps_in_a_row, _MOST_LEAP_LEVELS))
         x = run.history.extrapolate_state(1.0, 0)
@@ -166,16 +171,24 @@ class BDFRun:
         chases these shifts for ever, which shows as rejections.
         """
         plan = self._run.plan
-        least_squares = self._problem.operator.range.dim > self._problem.operator.source.dim
         chasing = rejected > 0.1 * accepted
-        if least_squares and chasing and 0 < plan.rtol < 0.1:
+        if plan.least_squares and chasing and 0 < plan.rtol < 0.1:
             self._run = self._run._replace(plan=plan._replace(rtol=4 * plan.rtol))
 
     def _check_progress(self, reached: float) -> None:
+        if self._steps < _PATIENCE_STEPS:
+            return
         problem = self._problem
         share = (reached - problem.start) / (problem.end - problem.start)
-        if self._steps > _PATIENCE_STEPS and self._steps > 2 * MAX_BASE_STEPS * share:
-            raise ConvergenceError(f'no convergence at t = {reached:.6g}: {self._steps} steps have hardly advanced')
+        cause = 'a switch or a comparison may be chattering; hysteresis or a gradual transition would end that'
+        if self._steps > 2 * MAX_BASE_STEPS * share:
+            raise ConvergenceError(
+                f'no convergence at t = {reached:.6g}: {self._steps} steps have hardly advanced; {cause}'
+            )
+        if not self._has_warned and self._steps > _CRAWLING_STEPS * share * self._run.plan.base_steps.sum():
+            self._has_warned = True
+            message = f'{self._steps} steps have only reached t = {reached:.6g}: {cause}'
+            warnings.warn(message, PerformanceWarning, stacklevel=2)
 
     def _rejected(self) -> int:
         return int(self._run.plan.state[0]['rejected'])

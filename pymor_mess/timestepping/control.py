@@ -26,6 +26,8 @@ _STEPS_PER_PERIOD = 32  # error control cannot see an oscillation that it steps 
 _ROUGH_LEVEL = 6
 #: A corner may switch devices on and off again, so a nonlinear model looks closely, as SPICE does.
 _NONLINEAR_CORNER_LEVEL = 3
+#: In ever shorter steps a least-squares fit holds the charges and gives up the equations that have none.
+_FINEST_LEAST_SQUARES_LEVEL = 8
 
 _STATE = np.dtype(
     [
@@ -71,6 +73,7 @@ class Plan(NamedTuple):
 
     A step is smooth if the polynomial through the last states predicts its end. Otherwise it is rough: some unknown
     has a kink or a jump there, and cannot be interpolated. Steps from a corner have at least the `corner_level`.
+    `least_squares` says that there are more equations than unknowns.
     """
 
     corners: np.ndarray
@@ -80,6 +83,7 @@ class Plan(NamedTuple):
     corner_slack: float
     corner_level: int
     max_order: int
+    least_squares: bool
     state: np.ndarray
 
     def finished(self) -> bool:
@@ -101,7 +105,8 @@ class Plan(NamedTuple):
     def is_shortest(self) -> bool:
         """Whether the step cannot be halved."""
         t, h = self.next_step()
-        return self.state[0]['level'] == _FINEST_LEVEL or h < 2 * _SHORTEST_SHARE * abs(t)
+        finest_level = _FINEST_LEAST_SQUARES_LEVEL if self.least_squares else _FINEST_LEVEL
+        return self.state[0]['level'] == finest_level or h < 2 * _SHORTEST_SHARE * abs(t)
 
     def is_beside_corner(self) -> bool:
         """Whether the points that predict this step reach back to a corner."""
@@ -200,6 +205,7 @@ def make_plan(
     waveforms: Sequence[Waveform],
     output_times: np.ndarray | None,
     linear: bool,
+    least_squares: bool,
 ) -> Plan:
     """Plan `steps` equal steps over the `span`, or under `control` at least as many. The start counts as a corner."""
     start, end = span
@@ -207,7 +213,8 @@ def make_plan(
     state['order'] = 1
     output_times = np.zeros(0) if output_times is None else np.array(output_times, float)
     if control is None:
-        return Plan(np.array(span, float), np.array([steps], np.int64), output_times, 0.0, 1.0, 0, order, state)
+        base_steps = np.array([steps], np.int64)
+        return Plan(np.array(span, float), base_steps, output_times, 0.0, 1.0, 0, order, least_squares, state)
 
     corners = _corners(start, end, waveforms)
     longest = (end - start) / steps
@@ -217,11 +224,11 @@ def make_plan(
     if end - start > MAX_BASE_STEPS * longest:
         raise InputError(f'steps of {longest:g} s up to {end:g} s are more than the limit of {MAX_BASE_STEPS}')
     base_steps = np.maximum(np.ceil(np.diff(corners) / longest - 1e-6), 1).astype(np.int64)
-    corner_level = 0 if linear else _NONLINEAR_CORNER_LEVEL
+    corner_level = 0 if linear or least_squares else _NONLINEAR_CORNER_LEVEL
     state['level'] = corner_level
-    return Plan(
-        corners, base_steps, output_times, float(control.rtol), float(control.corner_slack), corner_level, order, state
-    )
+    rtol = float(control.rtol)
+    slack = float(control.corner_slack)
+    return Plan(corners, base_steps, output_times, rtol, slack, corner_level, order, least_squares, state)
 
 
 def plan_leap(plan: Plan, levels: int) -> tuple[float, float]:

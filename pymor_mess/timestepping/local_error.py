@@ -38,6 +38,8 @@ def judge_step(
         return SMOOTH, error
     if not plan.may_be_rough():
         return TOO_LONG, error
+    if plan.least_squares and plan.is_shortest():  # what remains is the model's own error
+        return ROUGH, 0.0
 
     # Solving with the step's matrix turns a defect in the charges into the error that it causes.
     charge = equations.linearised_charge(x, t)

@@ -68,6 +68,7 @@ def test_a_saved_op_amp_holds_for_another_waveform_and_load(tmp_path):
     assert pm.output_error(converged(fom, 1e-7).output(**call), output) < 1e-3
 
 
+@pytest.mark.filterwarnings('error::pymor_mess.AccuracyWarning')  # the source across a capacitor is no instability
 def test_resistors_that_scale_apart_stay_exact_at_dc(read):
     cards = (
         f'.param r=1\nV1 a0 0 1\n{line("a", 30, "{2*r}")}Rj a30 b0 1\n{line("b", 30)}Rl b30 0 9\nRm a15 0 60\n.tran 1 9'

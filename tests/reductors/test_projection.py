@@ -2,9 +2,11 @@ from functools import cache
 
 import numpy as np
 import pytest
+from decks import read_cards
 from pymor import basic
 from pymor.algorithms.error import reduction_error_analysis
 from pymor.algorithms.hapod import inc_vectorarray_hapod
+from pymor.algorithms.pod import pod
 from pymor.algorithms.timestepping import ImplicitEulerTimeStepper
 from pymor.analyticalproblems.burgers import burgers_problem, burgers_problem_2d
 from pymor.models.basic import InstationaryModel
@@ -74,9 +76,11 @@ def test_a_step_of_unsampled_gnat_minimises_the_scaled_residual():
 
     fom = mesh(4).with_(T=2e-9, time_stepper=pm.BDFTimeStepper(1, 1, solver=pm.Newton(1e-12, reuse=False)))
     RB = pm.mess(mesh(4).solve(), 0.05)[0][:3]
-    found = pm.GNATReductor(fom, RB, form='unsampled').reduce().solve().to_numpy()[:, 1]
+    reductor = pm.GNATReductor(fom, RB, form='unsampled')
+    found = reductor.reduce().solve().to_numpy()[:, 1]
     mu, start = fom.complete().at_time(2e-9), fom.operating_point()
-    rows = abs(fom.operator.jacobian(start).matrix + fom.charge.assemble().matrix / 2e-9).toarray().max(axis=1)
+    jacobian = (fom.operator.jacobian(start).matrix + fom.charge.assemble().matrix / 2e-9).toarray()
+    rows = abs(jacobian * reductor._scales).max(axis=1)
 
     def residual(a):
         change = RB.lincomb(a)
@@ -188,3 +192,13 @@ def test_pymors_error_analysis_runs_on_our_reductors(reductor):
     )
     coarse, fine = results['max_rel_errors'][0]
     assert fine < min(coarse / 10, 1e-3)
+
+
+@pytest.mark.parametrize('rtol', [1e-5, 1e-7])
+def test_gnat_stays_stable_in_short_steps_when_a_node_has_no_capacitance(tmp_path, rtol):
+    """The probe adds a branch current to the node n0, whose equation must still count in the fit."""
+    line = '\n'.join(f'r{i} n{i} n{i + 1} 1k\nc{i} n{i + 1} 0 100p' for i in range(30))
+    stage = 'vb b 0 20\nvg g 0 sin(2 0.2 1k)\nra b n0 20k\nm1 n0 g 0 0 n\n.model n nmos(vto=1 kp=1m lambda=0.05)'
+    fom = read_cards(tmp_path, f'{stage}\n{line}\n.tran 10u 2m').to_model(outputs=['v(n30)', 'id(m1)'])
+    rom = pm.GNATReductor(fom, pod(fom.solve(), modes=8, rtol=1e-12, method='qr_svd')[0]).reduce()
+    assert pm.output_error(fom.output(), rom.with_time_stepper(control=pm.ErrorControl(rtol)).output()) < 1e-4

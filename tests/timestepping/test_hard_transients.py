@@ -1,5 +1,7 @@
 """Short events, jumps and kinks. Values without a closed form are those of ngspice 39."""
 
+import warnings
+
 import numpy as np
 import pytest
 from decks import read_cards
@@ -172,3 +174,11 @@ def test_the_sparse_loop_gets_new_pivots_and_agrees_with_the_plain_path(tmp_path
     )
     times, first, last = run_cards(tmp_path, ''.join(stages) + '.tran 0.3m 16m', 'v(a0)', 'v(a14)', points=38)
     np.testing.assert_allclose([first, last], [np.where(times > switch, 1, -1) for switch in (1e-3, 15e-3)], rtol=1e-9)
+
+
+def test_a_run_that_crawls_through_chatter_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr('pymor_mess.timestepping.bdf_run._PATIENCE_STEPS', 20000)
+    cards = 'v1 a 0 sin(0 5 5k)\nb1 a o i=v(a,o)>0.5 ? 100*v(a,o) : 0\nr1 o 0 1k\nc1 o 0 1u\n.tran 1u 1m'
+    as_error = warnings.catch_warnings(action='error', category=pm.PerformanceWarning)
+    with as_error, pytest.raises(pm.PerformanceWarning, match='chattering'):
+        run_cards(tmp_path, cards, 'v(o)')

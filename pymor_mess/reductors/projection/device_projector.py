@@ -11,6 +11,7 @@ from pymor_mess.operators.device import DeviceOperator
 from pymor_mess.reductors.projection.device_sampling import DeviceSample, DeviceSampler
 from pymor_mess.reductors.projection.operator_projector import OperatorProjector
 from pymor_mess.reductors.projection.trial_spaces import AnyTrial
+from pymor_mess.reductors.training.runs import state_scales
 
 
 class DeviceProjector(OperatorProjector):
@@ -27,7 +28,8 @@ class DeviceProjector(OperatorProjector):
 
     @cached_property
     def residual_weights(self) -> np.ndarray:
-        return self.row_weights
+        """Unknowns count by their swing. Else a branch current's entry of 1 would all but hide the row of its node."""
+        return self._inverse_row_sizes(state_scales(self.model, self.runs))
 
     def residual_vectors(self, trial: AnyTrial, sample: DeviceSample) -> list[np.ndarray]:
         charge, current, inputs = self.model.charge, self.model.operator, self.model.input_operator

@@ -30,8 +30,8 @@ _RATE_WEIGHT = 1e4  # the equations that define rates are constraints, and no pa
 class GNATReductor(GrowingReductor):
     """Minimises each time step's residual over x0 + span(RB); x0 is the first training run's initial state.
 
-    The rows of the residual are divided by their largest entry in the step's Jacobian: always in a circuit, and in
-    another model on NumPy if they differ by more than a factor of 1e4.
+    The rows of the residual are divided by their largest entry in the step's Jacobian. In a circuit each column is
+    first multiplied by its unknown's swing. In another model it is done on NumPy, if the rows differ by more than 1e4.
 
     Parameters
     ----------

@@ -77,6 +77,10 @@ class OperatorProjector:
     @cached_property
     def row_weights(self) -> np.ndarray:
         """The inverse of each row's largest entry in the step's Jacobian, so that volts and amperes can be summed."""
+        return self._inverse_row_sizes(np.ones(self.model.order))
+
+    def _inverse_row_sizes(self, scales: np.ndarray) -> np.ndarray:
+        """The inverse of the largest change in each row of a step's residual, if one unknown moves by its scale."""
         model, mu = self.model, self.mu.at_time(0.0)
         state = vectors_of(self.runs[0], model.solution_space)[0]
         try:
@@ -87,7 +91,8 @@ class OperatorProjector:
         matrices = [op.matrix if isinstance(op, NumpyMatrixOperator) else op for op in matrices]
         if any(isinstance(op, Operator) for op in matrices):
             return np.ones(model.operator.range.dim)
-        largest = dense(abs(sps.csr_array(matrices[0] + self.alpha * matrices[1])).max(axis=1)).ravel()
+        changes = sps.csr_array(matrices[0] + self.alpha * matrices[1]) @ sps.diags_array(scales)
+        largest = dense(abs(changes).max(axis=1)).ravel()
         return 1 / np.where(largest > 0, largest, 1.0)
 
     @cached_property
