@@ -25,6 +25,8 @@ toc_object_entries_show_parents = 'hide'
 maximum_signature_line_length = 100
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False  # it would repeat a text that describes several parameters
+napoleon_attr_annotations = False
 napoleon_custom_sections = ['Returns', 'Yields']  # ours are sentences, and not types
 
 html_theme = 'furo'

@@ -86,7 +86,8 @@ def escape_markup(app: Sphinx, what: str, name: str, value: object, options: obj
 def link_public_names(app: Sphinx, doctree: nodes.document) -> None:
     for code in list(doctree.findall(nodes.literal)):
         call = _CALL.fullmatch(code.astext())
-        is_free = isinstance(code.parent, nodes.paragraph)  # and not in a link or a heading
+        is_free = isinstance(code.parent, nodes.paragraph) or type(code.parent) is nodes.inline
+        is_free &= not isinstance(code.parent.parent, nodes.reference | addnodes.pending_xref)
         # These are also commands and methods, and more often meant as those.
         if call and is_free and call[1] in MODULE_OF and code.astext() not in ('simulate', 'restrict'):
             target = f'{MODULE_OF[call[1]].__name__}.{call[1]}'

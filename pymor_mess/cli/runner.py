@@ -135,10 +135,9 @@ class _LinearModelRunner(Runner):
 
 
 def _among(name: str, parameters: Collection[str]) -> str:
-    if name in parameters:
-        return name
-    for known in parameters:
-        if known.lower() == name:
-            return known
-    listed = ', '.join(parameters) or 'none'
-    raise InputError(f'{name} is not a parameter of the saved model (it has: {listed}); reduce with --vary')
+    """A matrix file's parameters may have capitals."""
+    matches = [known for known in parameters if known.lower() == name]
+    if not matches:
+        listed = ', '.join(parameters) or 'none'
+        raise InputError(f'{name} is not a parameter of the model (it has: {listed}); reduce a netlist with --vary')
+    return name if name in matches else matches[0]
