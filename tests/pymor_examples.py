@@ -22,7 +22,7 @@ def heat():
 
 
 @cache
-def burgers(stepper=ImplicitEulerTimeStepper, steps=15):
+def burgers(stepper=ImplicitEulerTimeStepper, steps=10):
     options = {'diameter': 1 / 40, 'time_stepper': stepper(steps), 'num_flux': 'engquist_osher'}
     return basic.discretize_instationary_fv(burgers_problem(), **options)[0]
 

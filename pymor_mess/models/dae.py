@@ -39,7 +39,6 @@ from pymor_mess.solvers.scales import Unknowns
 from pymor_mess.timestepping.inputs import Sources
 from pymor_mess.timestepping.interface import DAETimeStepper, Problem, Steps
 from pymor_mess.timestepping.linear_steps import fastest_equivalent
-from pymor_mess.timestepping.pymor_steps import is_explicit
 from pymor_mess.timestepping.resampling import Resampler
 from pymor_mess.timestepping.suitability import check_operators
 
@@ -331,7 +330,8 @@ class DAEModel(Model):
             problem.initial = solve_operating_point(problem, self.dc)
         else:
             problem.initial = self.initial_data.as_range_array(start)
-            self._check_operators(problem.initial, start, implicit=not is_explicit(self.time_stepper))
+            implicit = self.time_stepper is None or self.time_stepper.needs_jacobian
+            self._check_operators(problem.initial, start, implicit)
             if self.dc.settle:
                 problem.initial = settle(problem)
         return problem

@@ -19,6 +19,7 @@ from pymor.vectorarrays.numpy import NumpyVectorSpace
 from pymor_mess.solvers.equations import Equations, Vector, make_equations
 from pymor_mess.solvers.scales import Norm, Unknowns, VectorArrayScales
 from pymor_mess.timestepping.resampling import Resampler
+from pymor_mess.timestepping.suitability import check_operators
 
 
 @dataclass(eq=False)
@@ -68,6 +69,11 @@ class Steps(NamedTuple):
 class DAETimeStepper(TimeStepper):
     """A pyMOR time-stepper that also takes a nonlinear charge. Subclasses implement `integrate`."""
 
+    @property
+    def needs_jacobian(self) -> bool:
+        """Whether the steps are implicit in the operator."""
+        return True
+
     @abstractmethod
     def integrate(self, problem: Problem) -> Iterator[Steps]:
         """Yield the accepted steps in blocks, the initial state first. Raises `ConvergenceError`."""
@@ -102,6 +108,9 @@ class DAETimeStepper(TimeStepper):
         rhs = VectorOperator(rhs) if isinstance(rhs, VectorArray) else rhs
         mass = IdentityOperator(operator.source) if mass is None else mass
         problem = Problem(initial_time, end_time, initial_data, mass, operator, Mu() if mu is None else mu, rhs=rhs)
+        start = problem.mu.at_time(initial_time)
+        operators = {'operator': operator, 'mass': mass}
+        check_operators(initial_data, start, operators, {'right-hand side': rhs}, self.needs_jacobian)
         if num_values is not None:
             problem.output_times = np.linspace(initial_time, end_time, num_values)
         resampler = Resampler(problem.output_times)

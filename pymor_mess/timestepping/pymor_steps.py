@@ -33,6 +33,10 @@ class LinearlyImplicitTimeStepper(DAETimeStepper):
         self.nt = check_count('nt', nt)
         self.theta = theta
 
+    @property
+    def needs_jacobian(self) -> bool:
+        return bool(self.theta)
+
     def estimate_time_step_count(self, initial_time: float, end_time: float) -> int:
         return self.nt
 
@@ -79,6 +83,10 @@ class NearestStepTimeStepper(DAETimeStepper):
     def __init__(self, stepper: DAETimeStepper) -> None:
         self.stepper = stepper
 
+    @property
+    def needs_jacobian(self) -> bool:
+        return self.stepper.needs_jacobian
+
     def estimate_time_step_count(self, initial_time: float, end_time: float) -> int:
         return self.stepper.estimate_time_step_count(initial_time, end_time)
 
@@ -99,13 +107,6 @@ class NearestStepTimeStepper(DAETimeStepper):
                 states = steps.states[(nearest[reached] - seen).tolist()].copy()
                 yield Steps(rows[reached], states, np.minimum(np.flatnonzero(reached), 1))
             seen += len(steps.times)
-
-
-def is_explicit(stepper: DAETimeStepper | None) -> bool:
-    """Whether the steps need no Jacobian of the operator."""
-    if isinstance(stepper, NearestStepTimeStepper):
-        return is_explicit(stepper.stepper)
-    return isinstance(stepper, LinearlyImplicitTimeStepper) and not stepper.theta
 
 
 def forcing_at(problem: Problem | Model, mu: Mu) -> VectorArray:

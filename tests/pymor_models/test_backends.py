@@ -52,7 +52,7 @@ def test_a_linear_model_with_inputs_and_a_parametric_start(make):
 
 
 def test_nothing_of_full_size_is_gathered():
-    options = {'diameter': 1 / 1000, 'time_stepper': ImplicitEulerTimeStepper(6), 'num_flux': 'engquist_osher'}
+    options = {'diameter': 1 / 1000, 'time_stepper': ImplicitEulerTimeStepper(4), 'num_flux': 'engquist_osher'}
     fom = opaque_model(basic.discretize_instationary_fv(burgers_problem(), **options)[0])
     reductor = pm.GNATReductor(fom, training_set=[1.5])
     reductor.extend_basis(fom.solve(1.5))

@@ -43,7 +43,9 @@ def test_a_ramp_into_an_rc_circuit_against_the_closed_form(at_every_step):
 
 def test_a_source_that_is_replaced_no_longer_depends_on_its_parameter():
     fom = rc_circuit(lambda height, delay: pm.Pulse(0, height, delay, rise=1e-8))
-    derivatives = fom.output_d_mu(input={'v1': pm.Pulse(0, 1, 1.05e-9, rise=1e-8)})
+    ramp = {'v1': pm.Pulse(0, 1, 1.05e-9, rise=1e-8)}
+    assert not fom.solve_d_mu('height', 0, fom.complete(input=ramp)).norm().any()
+    derivatives = fom.output_d_mu(input=ramp)
     assert not derivatives['height', 0].any()
     assert_close(derivatives['stray', 0], fom.output_d_mu()['stray', 0] / 2, 1e-4)
 

@@ -115,7 +115,7 @@ def test_extending_by_what_is_spanned_stops_a_greedy():
 @pytest.mark.parametrize('form', ['devices', 'residuals'])
 def test_a_mess_basis_for_the_gappy_fit(form):
     mesh = examples.clamped_mesh(10).with_(time_stepper=pm.BDFTimeStepper(100), num_values=None)
-    for fom, mu, modes in ((mesh, None, 30), (burgers(), 1.5, 14 if form == 'devices' else 25)):
+    for fom, mu, modes in ((mesh, None, 30), (burgers(), 1.5, 9 if form == 'devices' else 20)):
         U = fom.solve(mu)
         RB = pm.mess(U, tol=1e-5)[0][:12]
         reductors = [pm.GNATReductor(fom, RB, [mu], form=form, modes=modes, gappy_basis=b) for b in ('pod', 'mess')]

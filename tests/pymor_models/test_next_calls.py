@@ -21,6 +21,9 @@ from pymor_examples import burgers, heat, plate, relative_error
 
 import pymor_mess as pm
 from pymor_mess import examples
+from pymor_mess.reductors.condensation.trainer import CondensingTrainer
+from pymor_mess.reductors.projection.trainer import GalerkinTrainer
+from pymor_mess.reductors.training.driver import reduce_transient
 from pymor_mess.solvers.operator_equations import OperatorEquations
 from pymor_mess.timestepping.bdf_run import BDFRun
 
@@ -43,19 +46,30 @@ def test_a_model_without_outputs_is_reconstructed_from_the_report():
         report.reconstruct(U)
 
 
-@pytest.mark.parametrize('method', ['gnat', 'condense', 'auto'])
-def test_the_report_reconstructs_a_circuit(method):
+class StandInOnly(CondensingTrainer):
+    """Offers its models as stand-ins, and then leaves the competition."""
+
+    def candidates(self, runs):
+        self.candidates = lambda runs: iter(())
+        return super().candidates(runs)
+
+
+def test_the_report_reconstructs_a_circuit_also_through_a_stand_in():
     circuit = pm.Circuit()
-    circuit.voltage_source('v1', 'n0', 0, pm.Sine(0, 2, 1))
-    for i in range(150):
+    circuit.voltage_source('v1', 'n0', 0, pm.PiecewiseLinear((0, 1e-6), (5, 20)))
+    for i in range(3000):
         circuit.resistor(f'r{i}', f'n{i}', f'n{i + 1}', 1.0)
-        circuit.capacitor(f'c{i}', f'n{i + 1}', 0, 1e-5)
-        if i % 10 == 9:
-            circuit.diode(f'd{i}', f'n{i + 1}', 0)
-    circuit.tran(0.02, 1)
-    fom = circuit.to_model([], ['v(n10)', 'v(n150)'])
-    rom, report = pm.reduce_model(fom, 1e-3, method=method)
-    assert relative_error(fom.solve(), report.reconstruct(rom.solve())) < 3e-3
+        circuit.capacitor(f'c{i}', f'n{i + 1}', 0, 1e-15)
+    circuit.diode('d1', 'n3000', 0)
+    circuit.resistor('load', 'n3000', 0, circuit.parameter('load', 200.0))
+    circuit.tran(5e-8, 1e-6)
+    fom = circuit.to_model(['load'], ['v(n3000)'])
+    U = fom.solve()
+    rom, report = pm.reduce_model(fom, 1e-2, method='condense')
+    assert relative_error(U, report.reconstruct(rom.solve())) < 1e-2
+    rom, report = reduce_transient(fom, [StandInOnly, GalerkinTrainer], True, 1e-2, 0.0, None, {'load': (100, 400)}, None)
+    assert (report.method, len(report.reconstruction.maps)) == ('galerkin', 2)
+    assert relative_error(U, report.reconstruct(rom.solve())) < 1e-2
 
 
 def test_the_report_of_ipsue_reconstructs():
@@ -150,7 +164,7 @@ def test_circuit_models_are_cached(region, monkeypatch):
     fom = examples.clamped_mesh(2)
     fom.enable_caching(region)
     name = fom.sources.names[0]
-    calls = [{'mu': {'amp': 3}}, {'mu': {'amp': 4}}, {'input': {name: 1.0}}, {'input': {name: pm.Pulse(0, 1)}}]
+    calls = [{'mu': {'amp': 3}}, {'mu': {'amp': 4}}, *({'input': {name: pm.Pulse(0, top)}} for top in (1, 2))]
     first = [fom.output(**call) for call in calls]
     assert len({output.tobytes() for output in first}) == len(calls)
     monkeypatch.delattr(pm.DAEModel, 'record')
@@ -230,8 +244,11 @@ def test_what_cannot_work_is_explained():
         with pytest.raises(pm.InputError, match='is complex'):
             pm.GalerkinReductor(fom.with_(**change), ones).reduce().solve(1.0)
 
+    cubic = fom.with_(operator=fom.operator + Cube(fom.solution_space))
     with pytest.raises(pm.InputError, match=r'Cube has no jacobian.*ExplicitEulerTimeStepper'):
-        pm.reduce_model(fom.with_(operator=fom.operator + Cube(fom.solution_space)), mu=1.0)
+        pm.reduce_model(cubic, mu=1.0)
+    with pytest.raises(pm.InputError, match='Cube has no jacobian'):
+        cubic.with_(time_stepper=pm.BDFTimeStepper()).solve(1.0)
 
 
 @pytest.mark.filterwarnings('ignore::pymor_mess.PerformanceWarning')
