@@ -38,6 +38,12 @@ _IDLE_WORDS = re.compile(r"(?<=[\w}'])\s+(?:noiseless|ohms?)(?!\S)")
 #: A name whose equals sign is left out after the value, as in Microchip's `R1 1 2 1k TC 3m`.
 _BARE_NAME = re.compile(r"(?<=[\w}'])(\s+(?:tc[12]?|ic|m|d?temp))\s+(?=[-+]?\.?\d)")
 _ONE_WORD = re.compile(r'[\w.+-]*\w|\{.*\}')
+_LONE_A = re.compile(r'(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?a)(?!\w)')
+
+
+def with_attofarads(text: str) -> str:
+    """The value of a capacitor, with `15a` as `15af`. Elsewhere a lone A is the ampere, but extractors mean atto."""
+    return _LONE_A.sub(r'\1f', text)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +96,8 @@ class Passive(Device):
         if count:  # beside a value, the geometry that extractors write has no effect
             assignments = {key: text for key, text in assignments.items() if key not in ('w', 'l')}
 
+        if cls.quantity == 'capacitance':
+            texts = [with_attofarads(text) for text in texts]
         value = card.expression(texts[0]) if texts else None
         device: Device
         if storing is None and (value is None or not is_behavioural(value)):

@@ -41,7 +41,10 @@ def test_a_subcircuit_works_in_its_bench(tmp_path):
 
 
 def test_a_mosfet_on_a_mesh():
-    assert pm.output_error(pm.examples.mosfet_inverter(0.35).output(), pm.load_rom(SAVED / 'mesh_device.rom').output()) < 5e-3
+    assert (
+        pm.output_error(pm.examples.mosfet_inverter(0.35).output(), pm.load_rom(SAVED / 'mesh_device.rom').output())
+        < 5e-3
+    )
 
 
 def test_a_linear_pymor_model():

@@ -67,7 +67,9 @@ def test_the_report_reconstructs_a_circuit_also_through_a_stand_in():
     U = fom.solve()
     rom, report = pm.reduce_model(fom, 1e-2, method='condense')
     assert relative_error(U, report.reconstruct(rom.solve())) < 1e-2
-    rom, report = reduce_transient(fom, [StandInOnly, GalerkinTrainer], True, 1e-2, 0.0, None, {'load': (100, 400)}, None)
+    rom, report = reduce_transient(
+        fom, [StandInOnly, GalerkinTrainer], True, 1e-2, 0.0, None, {'load': (100, 400)}, None
+    )
     assert (report.method, len(report.reconstruction.maps)) == ('galerkin', 2)
     assert relative_error(U, report.reconstruct(rom.solve())) < 1e-2
 

@@ -97,6 +97,8 @@ class Body:
             columns.places.append(place)
 
     def _from_number(self, kind: type[Device], word: str) -> tuple[ElementColumns, Device] | None:
+        if word.endswith('a'):  # ampere or atto: the device knows
+            return None
         try:
             value = number_or_none(word)
         except InputError:  # reading the whole card gives the error its place

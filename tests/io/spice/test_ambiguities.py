@@ -129,3 +129,10 @@ def test_a_written_transient_has_a_step(tmp_path, card):
     written = (tmp_path / 'flat.cir').read_text()
     analysis = next(line for line in written.splitlines() if line.startswith('.tran'))
     assert run_ngspice(written, analysis)['v(b)'][-1] == pytest.approx(-0.0981, abs=1e-4)  # closed form
+
+
+@pytest.mark.parametrize('value', ['15a', '15A', '15aF', '1.5e1a', 'c=15a', '{3*5a}', '15a ic=0'])
+def test_a_lone_a_is_atto_on_a_capacitor_and_the_ampere_elsewhere(tmp_path, value):
+    circuit = read_cards(tmp_path, f'i1 0 15a 2A\nr1 15a 0 3\nc1 15a 0 {value}')
+    assert elements_of(circuit)['c1'][1].capacitance == pytest.approx(15e-18, abs=0)
+    assert operating_point(circuit, 'v(15a)') == pytest.approx({'v(15a)': 6})

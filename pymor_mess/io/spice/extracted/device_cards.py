@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from pymor_mess.core.errors import InputError
+from pymor_mess.devices.passive import with_attofarads
 from pymor_mess.io.spice.numbers import number_or_none
 from pymor_mess.reductors.parasitics.probes import UNKNOWN_CAPACITANCE, UNKNOWN_CONDUCTANCE
 
@@ -14,7 +15,6 @@ _LEADING_NODES = {'r': 2, 'c': 2, 'd': 2, 'q': 3, 'j': 3, 'z': 3, 'm': 4}
 _PUNCTUATION_OR_SPACE = frozenset("={' \t")
 _SPACED_EQUALS = re.compile(r'\s*=\s*')
 _NEUTRAL_VALUES = {'tc1': 0.0, 'tc2': 0.0, 'm': 1.0}
-_ATTO = re.compile(r'[-+\d.e]+a')
 _MOSFET = re.compile(r'fet|mos|[np]ch')
 _P_TYPE = re.compile(r'pfet|pmos|pch|^p')
 _CAPACITOR = re.compile(r'cap|mim|mom')
@@ -131,9 +131,7 @@ def parasitic_value(letter: str, text: str) -> float | None:
         if not all(map(_has_no_effect, parameters)):
             return None
         word = word.removeprefix(f'{letter}=').strip("{}'")
-    if letter == 'c' and _ATTO.fullmatch(word):  # elsewhere a lone A is the ampere, but no wire has whole farads
-        word += 'f'
-    return bare_number(word)
+    return bare_number(with_attofarads(word) if letter == 'c' else word)
 
 
 def _has_no_effect(parameter: str) -> bool:
