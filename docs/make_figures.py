@@ -27,7 +27,7 @@ COMMANDS = {
     'op-amp': ['demo op-amp --quick'],
     'thermal-electric': ['demo thermal-electric --quick'],
     'drift-diffusion-modes': ['demo drift-diffusion --quick'],
-    'mosfet-fields': ['demo mosfet-2d --quick'],
+    'mosfet-2d-fields': ['demo mosfet-2d --quick'],
     'rlc-tree': ['demo rlc-tree --quick'],
     'pabtec-pod': ['demo pabtec-pod --quick'],
     'shrink': ['demo shrink --quick'],

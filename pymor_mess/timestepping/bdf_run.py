@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from pymor_mess.core.errors import ConvergenceError, PerformanceWarning
+from pymor_mess.core.errors import AccuracyWarning, ConvergenceError, PerformanceWarning
 from pymor_mess.core.waveform_table import WaveformTable
 from pymor_mess.operators.bound_banks import EXACT
 from pymor_mess.solvers.device_equations import DeviceEquations, is_dense
@@ -16,7 +16,13 @@ from pymor_mess.solvers.operator_equations import unwrap
 from pymor_mess.solvers.repivoting_lu import RepivotingLU
 from pymor_mess.timestepping.bdf_loop import STEP_TOO_SMALL, Block, Integration, advance, advance_compiled
 from pymor_mess.timestepping.continuation import implicit_step
-from pymor_mess.timestepping.control import MAX_BASE_STEPS, ErrorControl, make_plan, plan_leap
+from pymor_mess.timestepping.control import (
+    FINEST_LEAST_SQUARES_LEVEL,
+    MAX_BASE_STEPS,
+    ErrorControl,
+    make_plan,
+    plan_leap,
+)
 from pymor_mess.timestepping.history import History, make_slots, steady_history
 from pymor_mess.timestepping.inputs import input_of, waveforms_of
 from pymor_mess.timestepping.interface import Problem, Steps
@@ -47,7 +53,8 @@ class BDFRun:
         self._steps_at_last_leap = 0
         self._leaps_in_a_row = 0
         self._failed_at = float(problem.start)
-        self._has_warned = False
+        self._is_crawling = False
+        self._is_uncontrolled = False
 
         inputs = input_of(problem.mu)
         self._tabulated = isinstance(inputs, WaveformTable)
@@ -79,6 +86,7 @@ class BDFRun:
             states = block.states.as_array(problem.operator.source, count)
             yield Steps(block.times[:count], states, block.degrees[:count])
             self._stop_chasing(self._rejected() - rejected_before, count)
+            self._check_control(block.times[:count])
             self._check_progress(block.times[count - 1])
             count = 0
 
@@ -175,6 +183,21 @@ class BDFRun:
         if plan.least_squares and chasing and 0 < plan.rtol < 0.1:
             self._run = self._run._replace(plan=plan._replace(rtol=4 * plan.rtol))
 
+    def _check_control(self, times: np.ndarray) -> None:
+        """Warn if a least-squares model stays at its shortest step, which passes no error test."""
+        plan = self._run.plan
+        if self._is_uncontrolled or not plan.least_squares or plan.rtol == 0:
+            return
+        pieces = np.searchsorted(plan.corners, times[1:]) - 1
+        shortest = (np.diff(plan.corners) / plan.base_steps)[pieces] / 2**FINEST_LEAST_SQUARES_LEVEL
+        if np.count_nonzero(np.diff(times) < 1.5 * shortest) > self._block_length() / 2:
+            self._is_uncontrolled = True
+            message = (
+                f'near t = {times[-1]:.6g} the least-squares model fails its error test in the shortest steps, and may '
+                'be unstable there: try another size of basis, fixed steps, or Galerkin projection'
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+
     def _check_progress(self, reached: float) -> None:
         if self._steps < _PATIENCE_STEPS:
             return
@@ -185,8 +208,8 @@ class BDFRun:
             raise ConvergenceError(
                 f'no convergence at t = {reached:.6g}: {self._steps} steps have hardly advanced; {cause}'
             )
-        if not self._has_warned and self._steps > _CRAWLING_STEPS * share * self._run.plan.base_steps.sum():
-            self._has_warned = True
+        if not self._is_crawling and self._steps > _CRAWLING_STEPS * share * self._run.plan.base_steps.sum():
+            self._is_crawling = True
             message = f'{self._steps} steps have only reached t = {reached:.6g}: {cause}'
             warnings.warn(message, PerformanceWarning, stacklevel=2)
 

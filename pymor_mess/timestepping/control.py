@@ -27,7 +27,7 @@ _ROUGH_LEVEL = 6
 #: A corner may switch devices on and off again, so a nonlinear model looks closely, as SPICE does.
 _NONLINEAR_CORNER_LEVEL = 3
 #: In ever shorter steps a least-squares fit holds the charges and gives up the equations that have none.
-_FINEST_LEAST_SQUARES_LEVEL = 8
+FINEST_LEAST_SQUARES_LEVEL = 8
 
 _STATE = np.dtype(
     [
@@ -105,7 +105,7 @@ class Plan(NamedTuple):
     def is_shortest(self) -> bool:
         """Whether the step cannot be halved."""
         t, h = self.next_step()
-        finest_level = _FINEST_LEAST_SQUARES_LEVEL if self.least_squares else _FINEST_LEVEL
+        finest_level = FINEST_LEAST_SQUARES_LEVEL if self.least_squares else _FINEST_LEVEL
         return self.state[0]['level'] == finest_level or h < 2 * _SHORTEST_SHARE * abs(t)
 
     def is_beside_corner(self) -> bool:

@@ -58,12 +58,26 @@ def basis_of(model, size):
     return model.solution_space.from_numpy(scales * np.linalg.svd(changes / scales, full_matrices=False)[0][:, :size])
 
 
-@pytest.mark.parametrize('load', LOADS)
-def test_gnat_samples_the_device_and_the_model_can_be_saved(load, read, tmp_path):
+def loaded_line(load, read):
     cells = (f'r{i} n{i - 1} n{i} 2\nc{i} n{i} 0 50p\n' + LOADS[load].format(i=i) for i in range(1, 151))
     deck = 'line\nvin in 0 sin(0.4 0.8 500k)\nrin in n0 50\n.tran 10n 4u' + MODELS + '\n'.join(cells)
-    fom = read(deck).to_model(outputs=['v(n20)', 'v(n150)'])
-    rom = pm.GNATReductor(fom, basis_of(fom, 22), modes=32, samples=44).reduce()
+    return read(deck).to_model(outputs=['v(n20)', 'v(n150)'])
+
+
+def test_gnat_warns_with_just_those_bases_that_make_it_unstable(read, recwarn):
+    fom = loaded_line('linear elements', read)
+    expected = fom.output()
+    basis = basis_of(fom, 26)
+    for size in range(18, 27):
+        recwarn.clear()
+        error = pm.output_error(expected, pm.GNATReductor(fom, basis[:size]).reduce().output())
+        assert any(warning.category is pm.AccuracyWarning for warning in recwarn) == (error > 5e-3), size
+
+
+@pytest.mark.parametrize('load', LOADS)
+def test_gnat_samples_the_device_and_the_model_can_be_saved(load, read, tmp_path):
+    fom = loaded_line(load, read)
+    rom = pm.GNATReductor(fom, basis_of(fom, 24), modes=32, samples=44).reduce()
     assert 0 < len(rom.operator.devices) < len(fom.operator.devices) / 2
     pm.save_rom(rom, tmp_path / 'line.rom')
     output = pm.load_rom(tmp_path / 'line.rom').output()

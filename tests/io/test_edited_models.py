@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import pymor_mess as pm
@@ -87,6 +87,7 @@ def folder(tmp_path_factory):
 @given(st.sampled_from(FILES), st.sampled_from(list(SHAPE_EDITS)), st.data())
 def test_an_array_of_another_shape_or_type_is_refused(folder, name, edit, data):
     used = [number for _, field, number in array_fields(name) if field != 'characteristic_values']
+    assume(used)  # a reduced subcircuit is all text
     path = with_array(folder, name, data.draw(st.sampled_from(used)), SHAPE_EDITS[edit])
     with pytest.raises(pm.ModelFileError, match='damaged'):
         pm.load_rom(path)

@@ -10,7 +10,7 @@ from pymor_mess.cli.main import main
 from support import DATA, needs_foundry
 
 SAVED = DATA / 'saved'
-DECKS = DATA / 'devices'
+DECKS = DATA / 'saved' / 'decks'
 
 
 def test_a_condensed_model_with_switches_follows_its_parameter():

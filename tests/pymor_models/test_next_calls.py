@@ -250,7 +250,7 @@ def test_what_cannot_work_is_explained():
     with pytest.raises(pm.InputError, match=r'Cube has no jacobian.*ExplicitEulerTimeStepper'):
         pm.reduce_model(cubic, mu=1.0)
     with pytest.raises(pm.InputError, match='Cube has no jacobian'):
-        cubic.with_(time_stepper=pm.BDFTimeStepper()).solve(1.0)
+        cubic.with_(time_stepper=pm.BDFTimeStepper(10)).solve(1.0)
 
 
 @pytest.mark.filterwarnings('ignore::pymor_mess.PerformanceWarning')

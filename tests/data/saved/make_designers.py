@@ -1,10 +1,10 @@
-"""Writes condensed.rom, foundry.rom and subcircuit.rom from the decks of ../devices."""
+"""Writes condensed.rom, foundry.rom and subcircuit.rom from the decks beside it."""
 
 from pathlib import Path
 
 import pymor_mess as pm
 
-DECKS = Path(__file__).parents[1] / 'devices'
+DECKS = Path(__file__).parent / 'decks'
 
 
 def make(folder: Path = Path(__file__).parent) -> None:
