@@ -112,6 +112,27 @@ def test_the_thermal_node_of_vbic_rises_with_its_power(read):
 
 
 @needs_foundry
+@needs_ngspice
+@pytest.mark.parametrize('gate', [0, 1])
+@pytest.mark.parametrize('name', ['mos3', 'bsim3', 'bsim4'])
+def test_a_drain_at_exactly_zero_volts_keeps_its_admittance(read, name, gate):
+    model, element, on = CARDS[name]
+    cards = f'.model dut {model}\n{element.format("1 d g 0 0")}\nvd d 0 0 ac 1\nvg g 0 {gate * on}'
+    sweep = '.ac lin 1 1e7 1e7'
+    found = pm.simulate(read(f'{cards}\n{sweep}'), 'ac', ['i(vd)']).values.item()
+    assert found == pytest.approx(run_ngspice(f'title\n{cards}', sweep)['i(vd)'][0], rel=1e-3)
+
+
+@needs_foundry
+@needs_ngspice
+def test_a_channel_of_level_2_at_rest_has_the_slope_of_its_dc_curve(read):
+    model, element, on = CARDS['mos2']
+    cards = f'.model dut {model}\n{element.format("1 d g 0 0")}\nvg g 0 {on}'
+    found = pm.simulate(read(f'{cards}\nvd d 0 0 ac 1\n.ac lin 1 1 1'), 'ac', ['i(vd)']).values.item()
+    assert found == pytest.approx(run_ngspice(f'title\n{cards}\nvd d 0 1u', '.op')['i(vd)'][0] / 1e-6, rel=1e-4)
+
+
+@needs_foundry
 def test_a_vdmos_may_repeat_its_source(read):
     cards = '.model v vdmos vto=2 kp=1\nv1 1 0 4\nm1 1 1 0 0 v\n'
     assert pm.simulate(read(cards), 'op', ['i(v1)']).values.item() == pytest.approx(-2, rel=1e-6)

@@ -21,16 +21,17 @@ from pymor_mess.devices.osdi import abi
 from pymor_mess.devices.osdi.blocks import GROUNDED, NO_NAMES, SETTING_NAMES, SETTINGS, mapped, setting_values
 from pymor_mess.devices.osdi.library import Module
 
-# The shared array starts with the addresses of seven of the module's functions, the reach of the bypass, the time of
-# the run's first evaluation, the number of an element's states, and the places of the later parts.
+# The shared array starts with the addresses of seven of the module's functions, the reach of the bypass, the signed
+# `_UNTYING_VOLTS`, the time of the run's first evaluation, the number of an element's states, and the places of the
+# later parts.
 _FUNCTIONS = (
     *('eval', 'load_residual_resist', 'load_residual_react', 'load_limit_rhs_resist', 'load_limit_rhs_react'),
     *('load_jacobian_resist', 'load_jacobian_react'),
 )
 _EVAL, _LOAD_CURRENTS, _LOAD_CHARGES, _LOAD_LIMITING = range(4)  # the last is for currents, and then for charges
-_LOAD_CONDUCTANCES, _LOAD_CAPACITANCES, _REACH, _FIRST_TIME, _STATES = range(5, 10)
-_INFO, _SETTINGS, _VALUES, _RESIDUAL, _LINKS, _MODEL = range(10, 16)
-_HEADER = 16
+_LOAD_CONDUCTANCES, _LOAD_CAPACITANCES, _REACH, _UNTYING, _FIRST_TIME, _STATES = range(5, 11)
+_INFO, _SETTINGS, _VALUES, _RESIDUAL, _LINKS, _MODEL = range(11, 17)
+_HEADER = 17
 
 # An element's row starts with the address at which its block was linked, the slot of its reference node, a place for
 # the derivatives that concern ground, and its `waits`. `_row_parts` gives the middle. It ends with the states of
@@ -59,6 +60,9 @@ _GROWTH, _LEAST_STEP = 1.5, 0.3
 #: In a transient, an element whose voltages are this close to those of its last evaluation follows its tangent there.
 #: That is off by half the square of this over the thermal voltage, less than 1e-9 of a current.
 _BYPASS_VOLTS = 1e-6
+#: A module is evaluated with its voltages moved apart by multiples of this, and its tangent leads back. Models have
+#: branches such as `if (vds <= 1e-10)`, whose automatic derivative is zero where the true one is not.
+_UNTYING_VOLTS = 1e-9
 #: The step of a central difference, in volts: its error is 3e-6 for an exponential, and round-off hardly counts.
 _DIFFERENCE_STEP = 1e-4
 
@@ -72,7 +76,9 @@ def _row_parts(count: int) -> tuple[int, int, int, int]:
     return inputs, outputs, jacobian, jacobian + 2 * count * count
 
 
-def shared_array(module: Module, slots: Sequence[int], model: np.ndarray, settings: Mapping[str, float]) -> np.ndarray:
+def shared_array(
+    module: Module, slots: Sequence[int], model: np.ndarray, settings: Mapping[str, float], is_p_type: bool
+) -> np.ndarray:
     """The `shared` of `evaluate`, for the block `model`."""
     paras = abi.SimParas(SETTING_NAMES, None, NO_NAMES, NO_NAMES)
     info = abi.SimInfo(paras, flags=_USUAL_FLAGS)
@@ -88,9 +94,9 @@ def shared_array(module: Module, slots: Sequence[int], model: np.ndarray, settin
     places = _HEADER + np.cumsum([0, *map(len, parts[:-1])])
     addresses = [getattr(module.descriptor, name) for name in _FUNCTIONS]  # a double holds an address exactly
     reach = 0.0 if module.digest else _BYPASS_VOLTS  # a user's module may depend on the time, or be steeper
-    return np.concatenate(
-        [np.array([*addresses, reach, math.nan, module.descriptor.num_states, *places], float), *parts]
-    )
+    untying = -_UNTYING_VOLTS if is_p_type else _UNTYING_VOLTS  # as in SPICE, a channel at rest counts as forward
+    header = [*addresses, reach, untying, math.nan, module.descriptor.num_states, *places]
+    return np.concatenate([np.array(header, float), *parts])
 
 
 def element_row(module: Module, slots: Sequence[int], connected: int, instance: np.ndarray) -> np.ndarray:
@@ -163,7 +169,7 @@ def evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.n
             is_near &= abs(v[d, i] - p[d, last_v + i]) <= shared[_REACH] * p[d, _IS_VOLTAGE + i]
         if not is_near:
             for i in range(count):
-                p[d, last_v + i] = v[d, i]
+                p[d, last_v + i] = v[d, i] - (i + 1) * shared[_UNTYING] * p[d, _IS_VOLTAGE + i]
             _call_module(p, d, count, shared)
             if not _is_finite(p, d, last_f, block):
                 if p[d, _WAITING]:
@@ -175,8 +181,7 @@ def evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.n
             value = p[d, last_f + o]
             for i in range(count):
                 slope = p[d, last_jacobian + o * count + i]
-                if is_near:
-                    value += slope * (v[d, i] - p[d, last_v + i])
+                value += slope * (v[d, i] - p[d, last_v + i])
                 if len(jacobian):
                     jacobian[d, o, i] = slope
             f[d, o] = value

@@ -38,7 +38,8 @@ def _work_arrays(module: Module, recipe: Recipe, table: np.ndarray) -> tuple[np.
                 'with, as when a series resistance starts from zero: build it at values on this side'
             )
         rows.append(compiled.element_row(module, recipe.slots, recipe.connected, instance))
-    return np.array(rows)[places.ravel()], compiled.shared_array(module, recipe.slots, model, settings)
+    shared = compiled.shared_array(module, recipe.slots, model, settings, is_p_type=recipe.card.get('type') == -1)
+    return np.array(rows)[places.ravel()], shared
 
 
 def _check_bin(recipe: Recipe, sizes: dict[str, float]) -> None:
