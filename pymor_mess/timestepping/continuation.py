@@ -1,4 +1,4 @@
-"""Solving where plain Newton fails: gmin stepping, source stepping and pseudo-time, for DC and across jumps."""
+"""Solving where plain Newton fails, for DC and across jumps: gmin and source stepping, power-up and pseudo-time."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,6 +24,10 @@ _PSEUDO_TIME = Newton(rtol=1e-8, max_iterations=40, reuse=False)
 _MAX_CONTINUATION_STEPS = 400
 _LARGEST_SHUNT = 10.0  # siemens
 _SMALLEST_SHUNT = 1e-13
+#: The steps of a power-up, in seconds: the least, the first, and one beside which every circuit is at rest.
+_LEAST_STEP, _FIRST_STEP, _LAST_STEP = 1e-16, 1e-11, 1e3
+#: The most that round-off is taken to move a solution, relative to the unknowns' sizes.
+_WIDEST_NOISE = 1e-3
 
 
 def find_equilibrium(problem: Problem, guess: Vector | None) -> Vector:
@@ -39,7 +43,7 @@ def find_equilibrium(problem: Problem, guess: Vector | None) -> Vector:
     failure = search.failure
     if problem.equations.linear:
         raise ConvergenceError(f'no operating point found: {failure}')
-    for method in (search.by_gmin_steps, search.by_source_steps, search.by_pseudo_time):
+    for method in (search.by_gmin_steps, search.by_source_steps, search.by_powering_up, search.by_pseudo_time):
         x = method()
         if x is not None:
             return x
@@ -80,6 +84,7 @@ class _RootSearch:
         self.failure = ''
         self._problem = problem
         self._start = start
+        self._last_iterate = start
         self._time = t
         self._alpha = alpha
         self._mode = mode
@@ -116,6 +121,28 @@ class _RootSearch:
             return self._solve(_CONTINUATION, equations, x, 0.0, self._centre(equations, x) + (1 - share) * defect)
 
         return self._polish(_follow(solve, self._start))
+
+    def by_powering_up(self) -> Vector | None:
+        """Let the circuit settle in ever longer implicit Euler steps. Its own capacitors keep its loops stable."""
+        equations = self._problem.equations
+        x = self._start
+        settings = _APPROACH
+        mode = self._mode
+        step = _FIRST_STEP
+        for _ in range(_MAX_CONTINUATION_STEPS):
+            found = self._solve(settings, equations, x, 1 / step, self._centre(equations, x), mode)
+            if found is None:
+                step /= 5
+                if step < _LEAST_STEP:
+                    break
+                continue
+            x = found
+            settings = _CONTINUATION
+            mode = EXACT
+            step *= 2
+            if step > _LAST_STEP:
+                return self._polish(x)
+        return None
 
     def by_pseudo_time(self) -> Vector | None:
         """Let the circuit settle with a capacitor at every node. Unlike the continuations, this passes folds."""
@@ -159,7 +186,18 @@ class _RootSearch:
         equations = self._problem.equations
         rhs = self._centre(equations, self._start if self._alpha else near)
         x = self._solve(_POLISH, equations, near, self._alpha, rhs)
-        return self._solve(_POLISH_IN_NOISE, equations, near, self._alpha, rhs) if x is None else x
+        if x is not None:
+            return x
+        last_iterate = self._last_iterate
+        x = self._solve(_POLISH_IN_NOISE, equations, near, self._alpha, rhs)
+        # Updates are also small far up an exponential. But noise keeps the longer iteration nearby, and that does not.
+        is_noise = x is not None and self._scales_at(x).distance(x - last_iterate) < _WIDEST_NOISE
+        return x if is_noise else None
+
+    def _scales_at(self, x: Vector) -> Norm:
+        scales = self._problem.scales() if self._scales is None else self._scales
+        scales.observe(x, False)
+        return scales
 
     def _centre(self, equations: Equations, x: Vector) -> Vector:
         """Move the origin of the `equations` to x, and return their forcing."""
@@ -171,9 +209,9 @@ class _RootSearch:
         self, settings: Newton, equations: Equations, x: Vector, alpha: float, rhs: Vector, mode: int = EXACT
     ) -> Vector | None:
         run = settings.start()
-        scales = self._problem.scales() if self._scales is None else self._scales
-        scales.observe(x, False)
+        scales = self._scales_at(x)
         x, update, status = solve_step(run, equations, scales, x, self._time, alpha, rhs, mode)
+        self._last_iterate = x
         if status == CONVERGED:
             return x
         self.failure = explain_failure(run, status, scales, self._problem.unknowns, update)

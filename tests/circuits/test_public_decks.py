@@ -36,6 +36,17 @@ def test_deck_of_the_corpus(name):
     assert_matches(public_file(f'corpus/{name}.csv'))
 
 
+@pytest.mark.filterwarnings('ignore::pymor_mess.NetlistWarning')
+@pytest.mark.parametrize('supply', [2.25, 2.5, 3, 3.5, 4.25, 5])
+@pytest.mark.parametrize('name', ['mcp616_mm_b_c488', 'opa211_ab91'])
+def test_a_vendors_op_amp_as_a_follower_rests_at_its_input(name, supply, tmp_path):
+    """Newton's method stalls far from the first one's solution, and the second one's gmin steps meet a fold."""
+    text = public_file(f'corpus/{name}.cir').read_text(errors='replace')
+    (tmp_path / 'deck.cir').write_text(re.sub(r'(\nv[pn] [pn] 0 -?)2\.5', rf'\g<1>{supply}', text))
+    result = simulate(read_quietly(tmp_path / 'deck.cir'), 'op', ['v(out)', 'v(p)'])
+    assert result.values.ravel() == pytest.approx([0, supply], abs=1e-4)
+
+
 def assert_matches(path):
     name, analysis, _ = path.name.rsplit('.', 2)
     headings, *rows = csv.reader(path.read_text().splitlines())
