@@ -26,8 +26,8 @@ _LARGEST_SHUNT = 10.0  # siemens
 _SMALLEST_SHUNT = 1e-13
 #: The steps of a power-up, in seconds: the least, the first, and one beside which every circuit is at rest.
 _LEAST_STEP, _FIRST_STEP, _LAST_STEP = 1e-16, 1e-11, 1e3
-#: The most that round-off is taken to move a solution, relative to the unknowns' sizes.
-_WIDEST_NOISE = 1e-3
+#: How far a floating node can drift in `_POLISH` by updates that `_POLISH_IN_NOISE` would pass.
+_WIDEST_NOISE = 1e-4 * _POLISH.max_iterations
 
 
 def find_equilibrium(problem: Problem, guess: Vector | None) -> Vector:

@@ -16,12 +16,13 @@ REFERENCES = sorted(path.name for path in (PUBLIC_DATA / 'netlists').glob('*.*.c
 #: A spread of the corpus: vendors' macro-models, schematic editors' decks and simulators' own examples.
 DIALECTS = [
     *('ad744j_888d.tran', 'integrator_lm_741_03c1.tran', 'lt1790_cdd9.tran', 'mcp6041_e9db.tran', 'opa197_a69b.tran'),
+    'opa211_ab91.tran',
     *('frequencyresponse_jfet_e474.ac', 'kollektorschaltung_skript_71ab.ac', 's_param_ea89.ac'),
     *('ddt_test3_bdc0.tran', 'logic_a972.tran', 'res_array_1197.tran', 'vswitch_0603.tran', 'vswitch_a1_93da.tran'),
 ]
 FOUNDRY_MODELS = [
     *('gm2_cd3f.tran', 'slowlatch_cdd7.tran', 'sourcefolger_eb59.ac', 'ixtp6n100d2_cap_4ccd.tran'),
-    *('traninverterbinning_e45c.tran', 'gf180mcu_fd_sc_mcu7t5v0__or3_1_run_25a8.tran'),
+    *('traninverterbinning_e45c.tran', 'gf180mcu_fd_sc_mcu7t5v0__or3_1_run_25a8.tran', 'crss_coss_ciss_031d.tran'),
 ]
 
 
