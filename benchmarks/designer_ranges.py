@@ -38,4 +38,4 @@ if __name__ == '__main__':
         full, reduced = best_in_turn([fom.output, rom.output], 3)
         accuracy = f'reported {report.error:.1e}, worst of {FRESH_POINTS} {worst_fresh_error(fom, rom, kind):.1e}'
         accuracy += f'; reduced in {report.offline_seconds:.0f} s, with {report.full_simulations} full runs'
-        compare(f'{kind}, {report.method}, {fom.order} to {rom.order}', reduced, 'our full model', full, '', accuracy)
+        compare(f'{kind}, {report.method}, {fom.order} to {rom.order}', reduced, 'our full model', full, accuracy)

@@ -33,7 +33,7 @@ def reduced_beside_full(name: str, fom: pm.DAEModel, method: str = 'auto') -> No
     reduced = min(reduced, report.rom_seconds)
     accuracy = f'error {report.error:.1e}; reduced in {report.offline_seconds:.1f} s'
     accuracy += f', or {report.offline_seconds / full:.0f} full runs ({report.details["search_work"]:.0f} as counted)'
-    compare(f'{name}, {report.method}, {fom.order} to {rom.order}', reduced, 'our full model', full, '', accuracy)
+    compare(f'{name}, {report.method}, {fom.order} to {rom.order}', reduced, 'our full model', full, accuracy)
     if not report.converged:
         note(f'{name} missed the tolerance')
 

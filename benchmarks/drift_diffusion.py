@@ -6,21 +6,21 @@ import numpy as np
 
 import pymor_mess as pm
 
-TARGETS = {500: 5, 2501: 15, 8002: 50}
+CELLS = 500, 2501, 8002
 
 
 def main() -> None:
     full_times = []
-    for cells, target in TARGETS.items():
+    for cells in CELLS:
         fom = pm.examples.diode_circuit(cells)
         rom = pm.ComponentwisePODReductor(fom).reduce()
         theirs, current = best_time(fom.output, 5)
         ours, reduced = best_time(rom.output, 15)
         accuracy = f'{rom.order} unknowns, error {pm.output_error(current, reduced):.1e}'
-        compare(f'drift-diffusion diode, {6 * cells + 3} unknowns', ours, 'full model', theirs, f'{target}x', accuracy)
+        compare(f'drift-diffusion diode, {6 * cells + 3} unknowns', ours, 'full model', theirs, accuracy)
         full_times.append(theirs)
-    growth = np.polyfit(np.log(list(TARGETS)), np.log(full_times), 1)[0]
-    note(f"the full model's time grows like cells^{growth:.2f} (target: linear)")
+    growth = np.polyfit(np.log(CELLS), np.log(full_times), 1)[0]
+    note(f"the full model's time grows like cells^{growth:.2f}")
 
     fom = pm.examples.bridge_rectifier()
     rom = pm.ComponentwisePODReductor(fom).reduce()

@@ -57,12 +57,9 @@ def peak_gigabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == 'darwin' else 1e6)
 
 
-def compare(work: str, ours: float, peer: str, theirs: float, target: str = '', accuracy: str = '') -> None:
+def compare(work: str, ours: float, peer: str, theirs: float, accuracy: str = '') -> None:
     """Print one row of a Markdown table: our time, the peer's, and how many times faster we are."""
-    print(
-        f'| {work} | {ours:.3g} s | {peer} | {theirs:.3g} s | {theirs / ours:.3g}x | {target} | {accuracy} |',
-        flush=True,
-    )
+    print(f'| {work} | {ours:.3g} s | {peer} | {theirs:.3g} s | {theirs / ours:.3g}x | {accuracy} |', flush=True)
 
 
 def note(text: str) -> None:

@@ -50,7 +50,7 @@ def speed() -> None:
         runs = [with_solver_time(reduction(seed=seed, **options)) for seed in range(5)]
         whole, solver = (float(np.mean([run[i] for run in runs])) for i in (0, 1))
         orders = f'{whole / solver:.1f} times its solves; orders {[run[2].order for run in runs]}'
-        compare(f'IPSUE, microthruster, {name}', whole, 'its own sparse solves', solver, 'at least 0.25x', orders)
+        compare(f'IPSUE, microthruster, {name}', whole, 'its own sparse solves', solver, orders)
 
     points = np.random.default_rng(0).permutation(GRID(8))[:300]
     exact = AffineSystem.of(fom).responses(points)
@@ -60,7 +60,7 @@ def speed() -> None:
         for algorithm in ('published', 'checked')[: 2 if size == 7 else 1]:
             ours, rom = best_time(reduction(algorithm=algorithm, **paper))
             errors = f'error {error_of(rom, points, exact):.1e} against {error_of(fixed, points, exact):.1e}'
-            compare(f'Algorithm 2, {algorithm}', ours, f'Algorithm 1 on {size**4} points', theirs, '', errors)
+            compare(f'Algorithm 2, {algorithm}', ours, f'Algorithm 1 on {size**4} points', theirs, errors)
 
     plain = LTIModel(fom.A.assemble(fom.parameters.parse([100] * 3)), fom.B, fom.C, E=fom.E)
     points = np.geomspace(*BAND, 61)[:, None]
@@ -72,7 +72,7 @@ def speed() -> None:
     )
     (rom, balanced), (ours, theirs) = (work() for work in works), best_in_turn(works, 4)
     results = ' against '.join(f'order {m.order}, error {error_of(m, points, exact):.1e}' for m in (rom, balanced))
-    compare('IPSUE, microthruster at h = 100', ours, "pyMOR's BTReductor", theirs, '5x', results)
+    compare('IPSUE, microthruster at h = 100', ours, "pyMOR's BTReductor", theirs, results)
 
 
 def accuracy() -> None:

@@ -9,8 +9,8 @@ import numpy as np
 
 import pymor_mess as pm
 
-CASES = [('planar diode', pm.examples.planar_diode_circuit, 1.0, 10), ('MOSFET', pm.examples.mosfet_inverter, 1.0, 10)]
-FINE = ('MOSFET, fine mesh', pm.examples.mosfet_inverter, 1.5, 40)
+CASES = [('planar diode', pm.examples.planar_diode_circuit, 1.0), ('MOSFET', pm.examples.mosfet_inverter, 1.0)]
+FINE = ('MOSFET, fine mesh', pm.examples.mosfet_inverter, 1.5)
 
 
 def cpu_time(model: pm.DAEModel) -> tuple[float, np.ndarray]:
@@ -20,7 +20,7 @@ def cpu_time(model: pm.DAEModel) -> tuple[float, np.ndarray]:
 
 
 def main() -> None:
-    for name, example, refinement, target in CASES + [FINE] * ('fine' in sys.argv[1:]):
+    for name, example, refinement in CASES + [FINE] * ('fine' in sys.argv[1:]):
         fom = example(refinement)
         start = time.process_time()
         rom = pm.ComponentwisePODReductor(fom).reduce()
@@ -28,7 +28,7 @@ def main() -> None:
         theirs, output = cpu_time(fom)
         ours = min(cpu_time(rom)[0] for _ in range(3))
         accuracy = f'{rom.order} unknowns, error {pm.output_error(output, rom.output()):.1e}'
-        compare(f'{name}, {fom.order} unknowns', ours, 'full model', theirs, f'{target}x', accuracy)
+        compare(f'{name}, {fom.order} unknowns', ours, 'full model', theirs, accuracy)
         note(f'reducing took {building:.0f} s')
 
 

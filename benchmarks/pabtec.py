@@ -18,8 +18,8 @@ def large_line() -> None:
     pm.PABTECReductor(pm.examples.rlc_line(5)).reduce(r=2)  # imports
     seconds, solver, rom = with_solver_time(lambda: pm.PABTECReductor(fom).reduce(tol=1e-4))
     accuracy = f'order {rom.order}, error {rom.checks["sampled_error"]:.1e}, bound {rom.error_bound:.1e}'
-    compare(f'PABTEC, line of {fom.order} states', seconds, 'its sparse LUs and solves', solver, 'over 0.5x', accuracy)
-    note(f'peak memory of the process: {peak_gigabytes():.2f} GB (target: under 2)')
+    compare(f'PABTEC, line of {fom.order} states', seconds, 'its sparse LUs and solves', solver, accuracy)
+    note(f'peak memory of the process: {peak_gigabytes():.2f} GB')
 
 
 def exported_line(folder: Path, sections: int = 2000) -> None:
@@ -40,9 +40,7 @@ def exported_line(folder: Path, sections: int = 2000) -> None:
 
     (ours, reduced), (theirs, full) = best_time(lambda: simulate('small.sp')), best_time(lambda: simulate('full.sp'))
     accuracy = f'order {rom.order}, error {pm.output_error(full, reduced):.1e}'
-    compare(
-        'ngspice, exported line with a diode load', ours, f'the original {3 * sections} elements', theirs, '', accuracy
-    )
+    compare('ngspice, exported line with a diode load', ours, f'the original {3 * sections} elements', theirs, accuracy)
 
 
 def combined_model() -> None:
@@ -53,9 +51,7 @@ def combined_model() -> None:
         both = reductor.reduce(r=order)
         reduced, (ours, theirs) = both.output(), best_in_turn([both.output, full.output], 20)
         accuracy = f'{both.order} unknowns, error {pm.output_error(output, reduced, full.output_names):.1e}'
-        compare(
-            f'POD diode and line of order {order}', ours, f'the full {full.order} unknowns', theirs, '20x', accuracy
-        )
+        compare(f'POD diode and line of order {order}', ours, f'the full {full.order} unknowns', theirs, accuracy)
 
 
 if __name__ == '__main__':

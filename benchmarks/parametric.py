@@ -48,17 +48,17 @@ if __name__ == '__main__':
     training, (rom, report) = best_time(lambda: pm.reduce_model(fom, 1e-3, parameter_ranges=SOURCES), 1)
     one, two = (best_time(lambda n=n: pm.parameter_sweep(rom, mus, workers=n), 1)[0] for n in (1, 2))
     full = best_time(lambda: [fom.output(mu) for mu in mus[:5]], 1)[0] * 200
-    compare('1000 samples with training, one thread', training + one, '1000 full runs, from timing 5', full, '30x')
-    compare('sweep of 1000, two threads', two, 'one thread', one, '1.5x')
+    compare('1000 samples with training, one thread', training + one, '1000 full runs, from timing 5', full)
+    compare('sweep of 1000, two threads', two, 'one thread', one)
     with pm.DaskPool(1) as pool:
         pm.reduce_model(examples.clamped_mesh(11), parameter_ranges=SOURCES, pool=pool)
         alone = best_time(lambda: pm.reduce_model(fom, 1e-3, parameter_ranges=SOURCES, pool=pool), 1)[0]
     with pm.DaskPool(2) as pool:
         pm.reduce_model(examples.clamped_mesh(11), parameter_ranges=SOURCES, pool=pool)
         together = best_time(lambda: pm.reduce_model(fom, 1e-3, parameter_ranges=SOURCES, pool=pool), 1)[0]
-        compare('training, two workers', together, 'one worker', alone, '1.5x')
+        compare('training, two workers', together, 'one worker', alone)
         check_fresh_points(fom, rom, report, SOURCES, pool)
         fom = fom.circuit.to_model(list(ELEMENTS), fom.output_names)
         check_fresh_points(fom, *pm.reduce_model(fom, 1e-3, parameter_ranges=ELEMENTS, pool=pool), ELEMENTS, pool)
     short, long = streamed_memory(10**4), streamed_memory(10**5)
-    note(f'peak memory of a streamed run: {short / 1e6:.1f} MB at 1e4 steps, {long / 1e6:.1f} MB at 1e5 (target 2x)')
+    note(f'peak memory of a streamed run: {short / 1e6:.1f} MB at 1e4 steps, {long / 1e6:.1f} MB at 1e5')

@@ -28,7 +28,7 @@ def measure(name: str, fom: InstationaryModel, training: list[float], mu: float,
     )
     seconds, their_seconds = best_in_turn(runs, 30)
     work = f'{name}, order {len(RB)}, {fom.time_stepper.nt} steps'
-    compare(work, seconds, "pyMOR's reduced model", their_seconds, '5x', f'{ours:.0e}; pyMOR {theirs:.0e}')
+    compare(work, seconds, "pyMOR's reduced model", their_seconds, f'{ours:.0e}; pyMOR {theirs:.0e}')
 
 
 if __name__ == '__main__':

@@ -17,22 +17,16 @@ import pymor_mess as pm
 from pymor_mess import examples
 
 
-def reduce_beside_one_run(name: str, fom: pm.DAEModel, methods: tuple[str, ...], target: str) -> dict[str, float]:
+def reduce_beside_one_run(name: str, fom: pm.DAEModel, methods: tuple[str, ...]) -> dict[str, float]:
     full, expected = best_time(fom.output, 2)
     times = {}
     for method in methods:
         offline, (rom, report) = best_time(lambda method=method: pm.reduce_model(fom, 1e-3, method=method), 1)
         times[report.method], output = best_time(rom.output, 30)
         accuracy = f'error {pm.output_error(expected, output):.0e}'
-        compare(
-            f'{name}, {report.method}, {rom.order} states',
-            times[report.method],
-            'our full model',
-            full,
-            target,
-            accuracy,
-        )
-        compare(f'reduce_model, {name}, {report.method}', offline, 'one full run', full, '0.33x')
+        work = f'{name}, {report.method}, {rom.order} states'
+        compare(work, times[report.method], 'our full model', full, accuracy)
+        compare(f'reduce_model, {name}, {report.method}', offline, 'one full run', full)
     return times
 
 
@@ -42,7 +36,7 @@ def mesh_beside_ngspice(times: dict[str, float]) -> None:
             (deck := Path(folder, 'mesh.sp')).write_text(mesh(100))
             theirs, table = ngspice(deck)
         for method, seconds in times.items():
-            compare(f'mesh, {method}', seconds, version + (', stopped' if table is None else ''), theirs, '1000x')
+            compare(f'mesh, {method}', seconds, version + (', stopped' if table is None else ''), theirs)
 
 
 def online_time_by_size() -> None:
@@ -54,7 +48,7 @@ def online_time_by_size() -> None:
     for name, pair in (('adaptive', list(roms.values())), ('fixed', fixed)):
         small, large = best_in_turn([rom.output for rom in pair], 50)
         steps = ' and '.join(str(rom.record()['statistics']['steps']) for rom in reversed(pair))
-        compare(f'GNAT, 20 states, k = 200, {name} steps', large, 'k = 30', small, '0.67x', f'{steps} steps')
+        compare(f'GNAT, 20 states, k = 200, {name} steps', large, 'k = 30', small, f'{steps} steps')
 
 
 def burgers_beside_pod_deim() -> None:
@@ -74,15 +68,15 @@ def burgers_beside_pod_deim() -> None:
         times.append(seconds)
         errors.append((reductor.reconstruct(u) - U).norm().max() / U.norm().max())
     accuracy = f'error {errors[0]:.1e}, the peer {errors[1]:.1e}'
-    compare('GNAT, 2-D Burgers, 11 states', times[0], "pyMOR's POD-DEIM, 10 states", times[1], '3x', accuracy)
+    compare('GNAT, 2-D Burgers, 11 states', times[0], "pyMOR's POD-DEIM, 10 states", times[1], accuracy)
 
 
 if __name__ == '__main__':
     set_log_levels({'pymor': 'ERROR'})
     pm.reduce_model(examples.clamped_mesh(11), method='gnat')
-    mesh_beside_ngspice(reduce_beside_one_run('mesh', examples.clamped_mesh(100), ('auto', 'gnat'), '200x'))
+    mesh_beside_ngspice(reduce_beside_one_run('mesh', examples.clamped_mesh(100), ('auto', 'gnat')))
     if (grid := PUBLIC_DATA / 'powergrid' / 'ibmpg1t.spice.bz2').exists():
-        reduce_beside_one_run('ibmpg1t', pm.read_netlist(grid).to_model(), ('auto',), '')
+        reduce_beside_one_run('ibmpg1t', pm.read_netlist(grid).to_model(), ('auto',))
     else:
         note('ibmpg1t is not there')
     online_time_by_size()

@@ -26,8 +26,8 @@ def thermal_electric() -> None:
     for (form, reductor), rom, seconds in zip(reductors.items(), roms, times, strict=True):
         error = abs(rom.output() - full)[U4].max()
         accuracy = f'u4 within {error:.1e} V, {rom.order - len(reductor.fast)} slow states'
-        compare(f'ROMR, {form}, 10000 cells', seconds, 'multirate', multirate, '30x', accuracy)
-        compare(f'ROMR, {form}, 10000 cells', seconds, 'single rate at the micro step', single, '100x')
+        compare(f'ROMR, {form}, 10000 cells', seconds, 'multirate', multirate, accuracy)
+        compare(f'ROMR, {form}, 10000 cells', seconds, 'single rate at the micro step', single)
 
 
 def by_size() -> None:
@@ -41,7 +41,7 @@ def by_size() -> None:
     for cells in (10000, 100000):
         difference = abs(results[cells][1] - results[1000][1])[U4].max()
         accuracy = f'u4 within {difference:.1e} V of the peer, {roms[cells].order} unknowns'
-        compare(f'ROMR, {cells} cells', results[cells][0], 'ROMR, 1000 cells', results[1000][0], '0.67x', accuracy)
+        compare(f'ROMR, {cells} cells', results[cells][0], 'ROMR, 1000 cells', results[1000][0], accuracy)
 
 
 def rectifier() -> None:

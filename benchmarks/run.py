@@ -18,7 +18,7 @@ if __name__ == '__main__':
     print(f'{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}')
     failed = []
     for name in sys.argv[1:] or ORDER.split():
-        print(f'\n## {name}\n| work | ours | peer | its time | ratio | target | accuracy |\n|{"---|" * 7}', flush=True)
+        print(f'\n## {name}\n| work | ours | peer | its time | ratio | accuracy |\n|{"---|" * 6}', flush=True)
         if subprocess.run([sys.executable, FOLDER / f'{name}.py'], check=False).returncode:
             failed.append(name)
     sys.exit(f'failed: {", ".join(failed)}' if failed else 0)

@@ -44,7 +44,7 @@ def scaling(folder: Path) -> None:
         start = time.process_time()
         report = pm.shrink_netlist(folder / 'lines.sp', folder / 'small.sp')
         seconds.append(time.process_time() - start)
-    compare('shrink, 1e6 elements', seconds[2], 'ten times 1e5', 10 * seconds[1], '', f'{report.ratio:.1f}x fewer')
+    compare('shrink, 1e6 elements', seconds[2], 'ten times 1e5', 10 * seconds[1], f'{report.ratio:.1f}x fewer')
     note(f'peak memory of the process: {peak_gigabytes():.2f} GB')
 
 

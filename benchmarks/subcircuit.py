@@ -86,7 +86,7 @@ def measure(folder: Path, name: str, text: str, common: str, benches: dict[str, 
         theirs, full = in_ngspice(write_bench(folder, 'full.sp', bench))
         ours, small = in_ngspice(write_bench(folder, 'small.sp', bench))
         error = pm.output_error(full[1:], np.array([np.interp(full[0], small[0], row) for row in small[1:]]))
-        compare(f'ngspice, exported {name}, {label}', ours, 'the original', theirs, '', f'error {error:.1e}')
+        compare(f'ngspice, exported {name}, {label}', ours, 'the original', theirs, f'error {error:.1e}')
 
 
 if __name__ == '__main__':

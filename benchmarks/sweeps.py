@@ -34,7 +34,7 @@ def run(folder: Path) -> None:
         written = np.loadtxt(out, delimiter=',', skiprows=1)[:, -rom.dim_output :]
         difference = abs(written - np.hstack(expected).T).max()
         work = f'{SAMPLES} samples to CSV, whole command, {workers} thread(s)'
-        compare(work, command, 'parameter_sweep alone', runs, '0.67x', f'difference {difference:.0e} V')
+        compare(work, command, 'parameter_sweep alone', runs, f'difference {difference:.0e} V')
 
 
 if __name__ == '__main__':

@@ -33,7 +33,7 @@ def chain_beside_ngspice(folder: Path) -> None:
         times, *outputs = table(text)
         expected = np.array([np.interp(times, reference[0], row) for row in reference[1:]])
         accuracy = f'differ by {pm.output_error(expected, np.array(outputs)):.0e}'
-    compare('40000-diode chain, whole command', seconds, version, theirs, '4x, aim 10x', accuracy)
+    compare('40000-diode chain, whole command', seconds, version, theirs, accuracy)
 
 
 def plain_newton(fom: pm.DAEModel, steps: int) -> np.ndarray:
@@ -68,7 +68,7 @@ def mesh_beside_plain_newton() -> None:
     for name, model in (('default adaptive steps', fom), ('the same 400 BDF2 steps', fixed)):
         seconds, output = best_time(model.output, 2)
         accuracy = f'error {pm.output_error(exact, output):.0e}, the peer {pm.output_error(exact, expected):.0e}'
-        compare(f'mesh k = 100, {name}', seconds, 'plain Newton, SciPy LU', theirs, '4x', accuracy)
+        compare(f'mesh k = 100, {name}', seconds, 'plain Newton, SciPy LU', theirs, accuracy)
 
 
 def grid_beside_its_solves() -> None:
@@ -93,7 +93,7 @@ def grid_beside_its_solves() -> None:
     works = lambda: ours('simulate', deck), merged.output, fom.output
     seconds, stepping, unmerged, *solves = best_in_turn([*works, *peers.values()], 5)
     for peer, theirs in zip(peers, solves, strict=True):
-        compare('ibmpg1t, whole command', seconds, peer, theirs, '' if 'merged' in peer else '0.5x', accuracy)
+        compare('ibmpg1t, whole command', seconds, peer, theirs, accuracy)
     note(f'of which stepping {stepping:.2f} s for {merged.order} unknowns; {unmerged:.2f} s for all {fom.order}')
 
 
@@ -109,7 +109,7 @@ def start_up(folder: Path) -> None:
     (deck := folder / 'small.sp').write_text(chain(200))
     ours('simulate', deck)
     helping, running = best_in_turn([lambda: ours('--help'), lambda: ours('simulate', deck)], 5)
-    note(f'pymor-mess --help: {helping:.2f} s (target 0.5 s); a chain of 200 diodes: {running:.2f} s')
+    note(f'pymor-mess --help: {helping:.2f} s; a chain of 200 diodes: {running:.2f} s')
 
 
 if __name__ == '__main__':

@@ -134,7 +134,17 @@ def is_rate(fom: DAEModel) -> np.ndarray:
     return np.array([quantity == RATE for quantity in unknowns.quantities])[unknowns.kinds]
 
 
-def state_scales(fom: DAEModel, runs: Sequence[TrainingRun]) -> np.ndarray:
+class Excursions(Protocol):
+    """The `states` and the `peaks` of a run, as a `TrainingRun` has them."""
+
+    @property
+    def states(self) -> np.ndarray: ...
+
+    @property
+    def peaks(self) -> np.ndarray: ...
+
+
+def state_scales(fom: DAEModel, runs: Sequence[Excursions]) -> np.ndarray:
     """How far each unknown moves. A basis of the unscaled state would ignore currents beside voltages."""
     origin = runs[0].states[:, 0]
     peaks = np.max([run.peaks + abs(run.states[:, 0] - origin) for run in runs], axis=0)
