@@ -30,10 +30,12 @@ def ngspice_version() -> str | None:
 
 
 def ngspice(deck: Path, cap: float = NGSPICE_CAP) -> tuple[float, np.ndarray | None]:
-    """The time of a batch run and its printed table; or the cap and `None`."""
+    """The time of a batch run and its printed table; or the cap and `None`. It uses KLU if ngspice has it."""
+    (deck.parent / '.spiceinit').write_text('option klu\n')
+    command = ['ngspice', '-b', deck.name]
     start = time.perf_counter()
     try:
-        text = subprocess.run(['ngspice', '-b', deck], capture_output=True, text=True, timeout=cap).stdout
+        text = subprocess.run(command, cwd=deck.parent, capture_output=True, text=True, timeout=cap).stdout
     except subprocess.TimeoutExpired:
         return cap, None
     seconds = time.perf_counter() - start
