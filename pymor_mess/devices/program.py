@@ -16,8 +16,10 @@ from pymor_mess.devices.program_operations import (
     ABS,
     ALMOST_ZERO,
     IF,
+    MULTIPLY,
     OPERATION_NAMES,
     RESTRICTED,
+    arithmetic,
     beyond_domain,
     binary,
     unary,
@@ -28,6 +30,11 @@ _DOMAIN_SLACK = 1e-6  # for round-off and Newton's tolerance
 _MOST_GROWTH = 20.0  # of a terminal value in one iteration
 _WAITING = -1  # the last column of the table, and no register
 _MOST_WAITING = 12  # iterations, for a terminal value to leave zero
+_BATCH = 64  # devices that are evaluated together; their registers stay in the processor's cache
+
+# A register holds its value, the derivatives of that by the last two operands, and the output's derivative by it.
+_VALUE, _BY_A, _BY_B, _ADJOINT = range(4)
+_INFINITY = _BY_A  # the time has no operands, so its register also holds what stands in for 1 / 0
 
 
 def _sizes(table: np.ndarray, program: np.ndarray) -> BankSizes:
@@ -51,47 +58,93 @@ def _first_result(inputs: int, p: np.ndarray) -> int:
 
 
 @jitable
-def _run(program: np.ndarray, v: np.ndarray, p: np.ndarray, d: int, t: float, work: np.ndarray) -> None:
-    """For device d, fill a row of `work` for each register.
+def _registers(inputs: int, p: np.ndarray, program: np.ndarray, devices: int) -> np.ndarray:
+    """For each register the rows `_VALUE` to `_ADJOINT`, with a column for each of the `devices`."""
+    return np.empty((_first_result(inputs, p) + len(program) // 4, 4, devices))
 
-    It holds the value, its derivatives by its last two operands, and the derivative of the output by it.
-    """
-    inputs, size = v.shape[1], len(work)
-    first, infinity = size - len(program) // 4, 1 / ALMOST_ZERO
-    work[first - 1, 0] = t
-    for i in range(first - 1):
-        work[i, 0] = v[d, i] if i < inputs else p[d, i - inputs]
-        # Until the search has moved a terminal, 1 / 0 and ln 0 count as zero: huge values would drown the rest.
-        if i < inputs and v[d, i] == 0 and p[d, _WAITING]:
-            infinity = 0.0
-    for r in range(first, size):
-        at = 4 * (r - first)
-        operation, a, b = int(program[at]), work[int(program[at + 1]), 0], work[int(program[at + 2]), 0]
+
+@jitable
+def _run(program: np.ndarray, v: np.ndarray, p: np.ndarray, t: float, work: np.ndarray) -> None:
+    """Fill the registers `work` for a batch of devices. Each instruction is decoded once for all of them."""
+    first = _first_result(v.shape[1], p)
+    _load(v, p, t, work)
+    for r in range(first, len(work)):
+        _execute(program, first, r, work, len(v))
+    for d in range(len(v)):
+        work[-1, _ADJOINT, d] = 1.0
+    for r in range(len(work) - 1, first - 1, -1):
+        _pass_back(program, first, r, work, len(v))
+
+
+@jitable
+def _load(v: np.ndarray, p: np.ndarray, t: float, work: np.ndarray) -> None:
+    """Fill the registers of the terminal values, the parameters and the time."""
+    inputs = v.shape[1]
+    time = _first_result(inputs, p) - 1
+    for d in range(len(v)):
+        infinity = 1 / ALMOST_ZERO
+        for i in range(time):
+            work[i, _VALUE, d] = v[d, i] if i < inputs else p[d, i - inputs]
+            work[i, _ADJOINT, d] = 0.0
+            # Until the search has moved a terminal, 1 / 0 and ln 0 count as zero: huge values would drown the rest.
+            if i < inputs and v[d, i] == 0 and p[d, _WAITING]:
+                infinity = 0.0
+        work[time, _VALUE, d] = t
+        work[time, _ADJOINT, d] = 0.0
+        work[time, _INFINITY, d] = infinity
+
+
+@jitable
+def _execute(program: np.ndarray, first: int, r: int, work: np.ndarray, devices: int) -> None:
+    """Fill register r. The `first` instruction's register follows that of the time."""
+    at = 4 * (r - first)
+    operation = int(program[at])
+    a, b, c = int(program[at + 1]), int(program[at + 2]), int(program[at + 3])
+    if operation <= MULTIPLY:  # most instructions, in a loop that vectorises
+        for d in range(devices):
+            _store(work, r, d, arithmetic(operation, work[a, _VALUE, d], work[b, _VALUE, d]))
+        return
+    for d in range(devices):
+        x, y = work[a, _VALUE, d], work[b, _VALUE, d]
+        infinity = work[first - 1, _INFINITY, d]
         if operation == IF:
-            value, by_a, by_b = (b, 1.0, 0.0) if a != 0 else (work[int(program[at + 3]), 0], 0.0, 1.0)
+            result = (y, 1.0, 0.0) if x != 0 else (work[c, _VALUE, d], 0.0, 1.0)
         elif operation < ABS:
-            value, by_a, by_b = binary(operation, a, b, infinity)
+            result = binary(operation, x, y, infinity)
         else:
-            (value, by_a), by_b = unary(operation, a, infinity), 0.0
-        work[r, 0], work[r, 1], work[r, 2] = value, by_a, by_b
-    for r in range(size):
-        work[r, 3] = 1.0 if r == size - 1 else 0.0
-    for r in range(size - 1, first - 1, -1):
-        if work[r, 3] != 0:  # a branch that is not taken may hold infinities
-            at = 4 * (r - first)
-            at += 2 if program[at] == IF else 1
-            work[int(program[at]), 3] += work[r, 3] * work[r, 1]
-            work[int(program[at + 1]), 3] += work[r, 3] * work[r, 2]
+            value, slope = unary(operation, x, infinity)
+            result = value, slope, 0.0
+        _store(work, r, d, result)
+
+
+@jitable
+def _store(work: np.ndarray, r: int, d: int, result: tuple[float, float, float]) -> None:
+    work[r, _VALUE, d], work[r, _BY_A, d], work[r, _BY_B, d] = result
+    work[r, _ADJOINT, d] = 0.0
+
+
+@jitable
+def _pass_back(program: np.ndarray, first: int, r: int, work: np.ndarray, devices: int) -> None:
+    """The chain rule, from register r to the last two of its operands."""
+    at = 4 * (r - first)
+    at += 2 if program[at] == IF else 1
+    a, b = int(program[at]), int(program[at + 1])
+    for d in range(devices):
+        adjoint = work[r, _ADJOINT, d]
+        if adjoint != 0:  # a branch that is not taken may hold infinities
+            work[a, _ADJOINT, d] += adjoint * work[r, _BY_A, d]
+            work[b, _ADJOINT, d] += adjoint * work[r, _BY_B, d]
 
 
 def _evaluate(v: np.ndarray, p: np.ndarray, shared: np.ndarray, t: float, f: np.ndarray, jacobian: np.ndarray) -> None:
-    first = _first_result(v.shape[1], p)
-    work = np.empty((first + len(shared) // 4, 4))
-    for d in range(len(v)):
-        _run(*borrowed((shared, v, p, d, t, work)))
-        f[d, 0] = work[-1, 0]
-        for i in range(v.shape[1]):
-            jacobian[d, 0, i] = work[i, 3]
+    work = _registers(v.shape[1], p, shared, min(len(v), _BATCH))
+    for start in range(0, len(v), _BATCH):
+        end = min(start + _BATCH, len(v))
+        _run(*borrowed((shared, v[start:end], p[start:end], t, work)))
+        for d in range(start, end):
+            f[d, 0] = work[-1, _VALUE, d - start]
+            for i in range(v.shape[1]):
+                jacobian[d, 0, i] = work[i, _ADJOINT, d - start]
 
 
 def _check(v: np.ndarray, p: np.ndarray, shared: np.ndarray, times: np.ndarray) -> tuple[int, str] | None:
@@ -108,13 +161,13 @@ def _check(v: np.ndarray, p: np.ndarray, shared: np.ndarray, times: np.ndarray) 
 def _first_outside_domain(v: np.ndarray, p: np.ndarray, program: np.ndarray, times: np.ndarray) -> tuple[Any, ...]:
     """The step, the device, the operation and its argument. Only what bears on the output counts."""
     first = _first_result(v.shape[2], p)
-    work = np.empty((first + len(program) // 4, 4))
+    work = _registers(v.shape[2], p, program, 1)
     for step in range(len(times)):
         for d in range(len(p)):
-            _run(program, v[step], p, d, times[step], work)
+            _run(program, v[step, d : d + 1], p[d : d + 1], times[step], work)
             for i in range(len(program) // 4):
-                operation, argument = int(program[4 * i]), work[int(program[4 * i + 1]), 0]
-                if work[first + i, 3] != 0 and beyond_domain(operation, argument) > _DOMAIN_SLACK:
+                operation, argument = int(program[4 * i]), work[int(program[4 * i + 1]), _VALUE, 0]
+                if work[first + i, _ADJOINT, 0] != 0 and beyond_domain(operation, argument) > _DOMAIN_SLACK:
                     return step, d, operation, argument
     return -1, 0, 0, 0.0
 

@@ -14,7 +14,7 @@ OPERATION_NAMES = (
     *('abs', 'sign', 'floor', 'ceil', 'sqrt', 'exp', 'ln', 'log10', 'sin', 'cos', 'tan', 'asin', 'acos', 'atan'),
     *('sinh', 'cosh', 'tanh', 'asinh', 'acosh', 'atanh'),
 )
-_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POW, MIN, _MAX, _ATAN2, IF, _LT, _LE, _GT, _GE, _EQ, _NE, _AND, _OR = range(17)
+_ADD, _SUBTRACT, MULTIPLY, _DIVIDE, _POW, MIN, _MAX, _ATAN2, IF, _LT, _LE, _GT, _GE, _EQ, _NE, _AND, _OR = range(17)
 ABS, _SIGN, _FLOOR, _CEIL, _SQRT, _EXP, _LN, _LOG10, _SIN, _COS, _TAN, _ASIN, _ACOS, _ATAN = range(17, 31)
 _SINH, _COSH, _TANH, _ASINH, _ACOSH, _ATANH = range(31, 37)
 ALMOST_ZERO = 1e-32  # stands in for a zero divisor, as in ngspice
@@ -33,14 +33,20 @@ def _power(a: float, b: float, infinity: float) -> tuple[float, float, float]:
 
 
 @jitable
-def binary(operation: int, a: float, b: float, infinity: float) -> tuple[float, float, float]:
-    """The value, and its derivatives by a and b. `infinity` stands in for 1 / 0."""
+def arithmetic(operation: int, a: float, b: float) -> tuple[float, float, float]:
+    """A sum, a difference or a product, and its derivatives by a and b."""
     if operation == _ADD:
         return a + b, 1.0, 1.0
     if operation == _SUBTRACT:
         return a - b, 1.0, -1.0
-    if operation == _MULTIPLY:
-        return a * b, b, a
+    return a * b, b, a
+
+
+@jitable
+def binary(operation: int, a: float, b: float, infinity: float) -> tuple[float, float, float]:
+    """The value, and its derivatives by a and b. `infinity` stands in for 1 / 0."""
+    if operation <= MULTIPLY:
+        return arithmetic(operation, a, b)
     if operation == _DIVIDE:
         return (a * infinity, infinity, 0.0) if b == 0 else (a / b, 1 / b, -a / b / b)
     if operation == _POW:

@@ -46,6 +46,21 @@ def test_each_operation_and_its_derivatives(operation):
     assert jacobian_errors(model, model.operating_point())['program'] < 1e-8
 
 
+def test_many_like_sources_each_get_their_own_value_and_branch():
+    inputs = np.linspace(-1, 1, 150)  # more than two batches, and the last one is not full
+    gains = 2 + np.arange(150) / 100
+    circuit = sources(**{f'in{i}': voltage for i, voltage in enumerate(inputs)})
+    for i, gain in enumerate(gains):
+        x = symbol(f'v(in{i})')
+        expression = apply('if', apply('>', x, 0.1), gain * apply('exp', x), x * x - gain)
+        circuit.add(f'b{i}', (f'out{i}', 0), BehaviouralVoltage(expression))
+    found = simulate(circuit, 'op', [f'v(out{i})' for i in range(150)]).values[:, 0]
+    np.testing.assert_allclose(found, np.where(inputs > 0.1, gains * np.exp(inputs), inputs**2 - gains), rtol=1e-12)
+    model = circuit.to_model()
+    assert len(model.operator.devices.banks) == 1
+    assert jacobian_errors(model, model.operating_point())['program'] < 1e-8
+
+
 @pytest.mark.parametrize(
     ('cards', 'expected'),
     [
