@@ -25,6 +25,8 @@ KNOWN_NUMBA = (0, 68)
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning: the solvers test for them.
 _OPTIONS = {'fastmath': {'reassoc', 'contract', 'nsz'}, 'error_model': 'numpy'}
 _INNER_OPTIONS = _OPTIONS | {'no_cfunc_wrapper': True}  # that wrapper would be a second copy to compile
+# A call copies every field of its tuples of arrays, which takes longer than the arithmetic of a small model's step.
+_INLINED_OPTIONS = _INNER_OPTIONS | {'forceinline': True}
 _METHODS: dict[str, dict[type, Callable[..., Any]]] = {}
 
 
@@ -35,12 +37,12 @@ def kernel(function: Function) -> Function:
 
 
 def jitable(function: Function) -> Function:
-    """Leave `function` as it is for Python's callers, and let kernels call it too.
+    """Leave `function` as it is for Python's callers, and let kernels call it too. They inline it.
 
     An algorithm written like this exists once, and runs compiled on arrays or interpreted on any pyMOR object.
     """
     COMPILED_MODULES.add(function.__module__)
-    return register_jitable(**_INNER_OPTIONS)(function)
+    return register_jitable(**_INLINED_OPTIONS)(function)
 
 
 def jitable_methods(cls: Class) -> Class:
@@ -65,7 +67,7 @@ def _register_name(name: str, like: Callable[..., Any]) -> None:
         return methods.get(self.instance_class)
 
     select.__signature__ = inspect.signature(like)  # type: ignore[attr-defined]
-    overload_method(numba.types.BaseNamedTuple, name, jit_options=_INNER_OPTIONS, strict=False)(select)
+    overload_method(numba.types.BaseNamedTuple, name, jit_options=_INLINED_OPTIONS, strict=False)(select)
 
 
 @jitable
