@@ -51,7 +51,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not self._shown:
             self._shown = True
-            print('compiling; this takes up to a minute, and is cached for later runs', file=sys.stderr)
+            print('compiling; this takes about a minute, and is cached for later runs', file=sys.stderr)
 
     def on_end(self, _: event.Event) -> None:
         pass

@@ -11,12 +11,13 @@ from llvmlite import ir
 from numba.core.base import BaseContext
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing import Signature
-from numba.extending import intrinsic, overload_method, register_jitable
+from numba.extending import intrinsic, overload, overload_method, register_jitable
 
 from pymor_mess.core.jit_cache import COMPILED_MODULES, with_cache
 
 Function = TypeVar('Function', bound=Callable[..., Any])
 Class = TypeVar('Class', bound=type)
+Value = TypeVar('Value')
 Intrinsic = tuple[Signature, Callable[..., ir.Value]]
 
 #: The last release of Numba on which `borrowed` was checked.
@@ -112,13 +113,23 @@ def pointer_into(_typing: object, array: numba.types.Array, index: numba.types.I
     return numba.types.CPointer(array.dtype)(array, index), generate
 
 
-@intrinsic
-def borrowed(_typing: object, value: numba.types.Type) -> Intrinsic:
-    """The same nested tuples of arrays, without reference counts, which would take much of a small model's time.
+def borrowed(value: Value) -> Value:
+    """The same nested tuples of arrays, and in compiled code without reference counts.
 
-    Only for a kernel's arguments, which its caller keeps alive, and the kernel must not return any of them. This
-    relies on how Numba lays out an array, so on a release after `KNOWN_NUMBA` the counts are left in.
+    Those would take much of a small model's time, and of the compiler's. Only for a function's arguments, which its
+    caller keeps alive, and the function must not return any of them.
     """
+    return value
+
+
+@overload(borrowed, jit_options=_INLINED_OPTIONS, strict=False)
+def _borrowed_in_compiled_code(value: numba.types.Type) -> Callable[[Any], Any]:
+    return lambda value: _without_counts(value)
+
+
+@intrinsic
+def _without_counts(_typing: object, value: numba.types.Type) -> Intrinsic:
+    """This relies on how Numba lays out an array, so on a release after `KNOWN_NUMBA` the counts are left in."""
 
     def strip(context: BaseContext, builder: ir.IRBuilder, kind: numba.types.Type, item: ir.Value) -> ir.Value:
         if isinstance(kind, numba.types.Array):

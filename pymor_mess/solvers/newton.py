@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymor_mess.core.checks import check_count, check_positive
-from pymor_mess.core.jit import jitable
+from pymor_mess.core.jit import borrowed, jitable
 from pymor_mess.operators.bound_banks import LIMITED, STICKY
 from pymor_mess.solvers.equations import Equations, Vector
 from pymor_mess.solvers.fixed_pivot_lu import SAME_ALPHA
@@ -68,6 +68,7 @@ def solve_step(
 
     Returns the solution, the last update and a status. Written once for compiled and interpreted callers.
     """
+    run, equations, scales = borrowed((run, equations, scales))
     counters = run.counters[0]
     counters['age'] += 1
     update = x

@@ -46,12 +46,12 @@ class Block(NamedTuple):
     degrees: np.ndarray
 
 
-@jitable
 def advance(run: Integration, block: Block, count: int, end: int) -> tuple[int, int, Vector]:
     """Fill the `block` with accepted steps from `count` up to `end`.
 
     Returns the new count, a status, and the change of state that is to blame if that is not `CONVERGED`.
     """
+    run, block = borrowed((run, block))
     equations, inputs, scales, newton, plan, history, ringing = run
     state = plan.state[0]
     adaptive = plan.rtol > 0
@@ -104,10 +104,8 @@ def advance(run: Integration, block: Block, count: int, end: int) -> tuple[int, 
     return count, CONVERGED, change
 
 
-@kernel
-def advance_compiled(run: Integration, block: Block, count: int, end: int) -> tuple[int, int, np.ndarray]:
-    """`advance`, for a run that holds nothing but arrays and numbers."""
-    return advance(borrowed(run), borrowed(block), count, end)
+#: `advance`, for a run that holds nothing but arrays and numbers.
+advance_compiled = kernel(advance)
 
 
 @jitable

@@ -7,7 +7,7 @@ although it is no error. Such a rough step gets a second test, of the error in i
 
 import numpy as np
 
-from pymor_mess.core.jit import jitable
+from pymor_mess.core.jit import borrowed, jitable
 from pymor_mess.solvers.equations import Equations, Vector
 from pymor_mess.solvers.scales import Norm
 from pymor_mess.timestepping.control import Plan
@@ -26,6 +26,7 @@ def judge_step(
     equations: Equations, scales: Norm, plan: Plan, history: History, x: Vector, miss: Vector, alpha: float
 ) -> tuple[int, float]:
     """The verdict on the step to x, which differs from its prediction by `miss`, and its relative local error."""
+    equations, scales, plan, history = borrowed((equations, scales, plan, history))
     t, h = plan.next_step()
     order = plan.state[0]['order']
     tolerance = plan.tolerance()

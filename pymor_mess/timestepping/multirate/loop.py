@@ -55,7 +55,6 @@ class InterpretedMicroSteps(CompiledMicroSteps):
         return _take(self, before, after, times)
 
 
-@jitable
 def advance(
     whole: tuple[Equations, Scales, NewtonRun, bool],
     micro: Any,
@@ -69,6 +68,7 @@ def advance(
 
     Return the time reached or failed at, a status, whether a micro step failed, and the last Newton update.
     """
+    whole, micro, link, block = borrowed((whole, micro, link, block))
     equations, scales, newton, averaged = whole
     block_times, block_states = block
     m = grid.micro_steps
@@ -113,22 +113,12 @@ def advance(
     return t, CONVERGED, False, update
 
 
-@kernel
-def advance_compiled(
-    whole: tuple[Equations, Scales, NewtonRun, bool],
-    micro: Any,
-    link: Any,
-    grid: Grid,
-    steps: tuple[int, int],
-    last: np.ndarray,
-    block: tuple[np.ndarray, np.ndarray],
-) -> tuple[float, int, bool, np.ndarray]:
-    return advance(borrowed(whole), borrowed(micro), borrowed(link), grid, steps, last, borrowed(block))
+advance_compiled = kernel(advance)
 
 
 @jitable
 def _take(micro: Any, before: np.ndarray, after: np.ndarray, times: np.ndarray) -> tuple[float, int, np.ndarray]:
-    equations, slow, inputs, scales, newton, path, mean_input, increment, memory = micro
+    equations, slow, inputs, scales, newton, path, mean_input, increment, memory = borrowed(micro)
     m = len(times) - 1
     length = times[-1] - times[0]
     x = guess = update = path[0].copy()
@@ -155,11 +145,7 @@ def _take(micro: Any, before: np.ndarray, after: np.ndarray, times: np.ndarray) 
     return times[m], CONVERGED, update
 
 
-@kernel
-def _take_compiled(
-    micro: Any, before: np.ndarray, after: np.ndarray, times: np.ndarray
-) -> tuple[float, int, np.ndarray]:
-    return _take(borrowed(micro), before, after, times)
+_take_compiled = kernel(_take)
 
 
 @jitable
@@ -174,6 +160,7 @@ def _solve(
     rhs: np.ndarray,
 ) -> tuple[Any, Any, int]:
     """A fixed step gets a second try, from the last state instead of an extrapolation."""
+    newton, equations, scales = borrowed((newton, equations, scales))
     x, update, status = solve_step(newton, equations, scales, guess, t, alpha, rhs, LIMITED)
     if status == CONVERGED:
         return x, update, status
