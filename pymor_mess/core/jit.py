@@ -23,11 +23,17 @@ Intrinsic = tuple[Signature, Callable[..., ir.Value]]
 #: The last release of Numba on which `borrowed` was checked.
 KNOWN_NUMBA = (0, 68)
 
+
+def _can_borrow() -> bool:
+    return tuple(numba.version_info.short) <= KNOWN_NUMBA
+
+
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning: the solvers test for them.
 _OPTIONS = {'fastmath': {'reassoc', 'contract', 'nsz'}, 'error_model': 'numpy'}
 _INNER_OPTIONS = _OPTIONS | {'no_cfunc_wrapper': True}  # that wrapper would be a second copy to compile
 # A call copies every field of its tuples of arrays, which takes longer than the arithmetic of a small model's step.
-_INLINED_OPTIONS = _INNER_OPTIONS | {'forceinline': True}
+# Inlined code that counts references takes minutes to compile, though.
+_INLINED_OPTIONS = _INNER_OPTIONS | {'forceinline': _can_borrow()}
 _METHODS: dict[str, dict[type, Callable[..., Any]]] = {}
 
 
@@ -142,7 +148,7 @@ def _without_counts(_typing: object, value: numba.types.Type) -> Intrinsic:
         return item
 
     def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: tuple[ir.Value, ...]) -> ir.Value:
-        if tuple(numba.version_info.short) <= KNOWN_NUMBA:
+        if _can_borrow():
             return strip(context, builder, value, values[0])
         return impl_ret_borrowed(context, builder, value, values[0])
 
