@@ -44,9 +44,7 @@ def arithmetic(operation: int, a: float, b: float) -> tuple[float, float, float]
 
 @jitable
 def binary(operation: int, a: float, b: float, infinity: float) -> tuple[float, float, float]:
-    """The value, and its derivatives by a and b. `infinity` stands in for 1 / 0."""
-    if operation <= MULTIPLY:
-        return arithmetic(operation, a, b)
+    """Like `arithmetic`, for the other operations on a and b. `infinity` stands in for 1 / 0."""
     if operation == _DIVIDE:
         return (a * infinity, infinity, 0.0) if b == 0 else (a / b, 1 / b, -a / b / b)
     if operation == _POW:
