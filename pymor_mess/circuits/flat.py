@@ -17,8 +17,8 @@ from pymor_mess.core.errors import InputError
 from pymor_mess.core.expressions import Expression, Value
 from pymor_mess.devices.cards.model import DeviceModel
 from pymor_mess.devices.device import Device, describe_counts
-from pymor_mess.devices.stamping.assembler import Options
 from pymor_mess.devices.stamping.groups import GROUND, Group
+from pymor_mess.devices.stamping.options import Options
 
 Node = str | int
 GROUND_NAMES = frozenset({'0', 'gnd'})

@@ -6,7 +6,7 @@ from pymor_mess.core.waveforms import PiecewiseLinear
 from pymor_mess.devices.diode import Diode, DiodeModel
 from pymor_mess.devices.junction import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
 from pymor_mess.devices.passive import Capacitor, Resistor
-from pymor_mess.devices.stamping.assembler import Options
+from pymor_mess.devices.stamping.options import Options
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.timestepping.bdf import BDFTimeStepper
 

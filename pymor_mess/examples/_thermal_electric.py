@@ -9,7 +9,7 @@ from pymor_mess.circuits.circuit import Circuit
 from pymor_mess.core.checks import check_count
 from pymor_mess.core.waveforms import Sine
 from pymor_mess.devices.junction import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
-from pymor_mess.devices.stamping.assembler import Options
+from pymor_mess.devices.stamping.options import Options
 from pymor_mess.devices.thermal import DissipatingSource, ThermalDiode, ThermalMass
 from pymor_mess.devices.thermal_wire import SelfHeatingWire
 from pymor_mess.models.dae import DAEModel

@@ -9,7 +9,6 @@ from typing import Any
 from uuid import uuid4
 
 import numpy as np
-from pymor.analyticalproblems.functions import Function
 from pymor.core.base import ImmutableObject
 from pymor.core.exceptions import CacheKeyGenerationError
 from pymor.models.interface import Model
@@ -26,10 +25,11 @@ from pymor_mess.core.checks import abridged, check_count, check_positive
 from pymor_mess.core.errors import ExtrapolationWarning, InputError
 from pymor_mess.core.expressions import Value, bindings_of, evaluate, symbols_of
 from pymor_mess.core.interrupts import interruptible
+from pymor_mess.models.dae_arguments import input_for, is_default_input, parsed_values
 from pymor_mess.models.dae_checks import check_quantities, check_shapes, checked_span
 from pymor_mess.models.derivatives import compute_derivatives, entries_of
 from pymor_mess.models.indicator import HierarchicalIndicator
-from pymor_mess.models.input_functions import InputLike, cache_key, fingerprint, parsed_input
+from pymor_mess.models.input_functions import InputLike, cache_key, parsed_input
 from pymor_mess.models.operating_point import DCSettings, settle, solve_operating_point
 from pymor_mess.models.small_signal import linearise
 from pymor_mess.models.stability import RestWatch
@@ -255,8 +255,8 @@ class DAEModel(Model):
             if input is not None and (not isinstance(input, Sized) or len(input)):
                 raise InputError(f'{self.name} has no inputs, got input={input!r}')
             return given
-        used = self._input(given, input)
-        if input is not None and self.trained_ranges is not None and not self._is_default_input(given, used):
+        used = input_for(self, given, input)
+        if input is not None and self.trained_ranges is not None and not is_default_input(self, given, used):
             warnings.warn('the error was not measured for this input', ExtrapolationWarning, stacklevel=3)
         return given.with_(input=used)
 
@@ -268,7 +268,7 @@ class DAEModel(Model):
         mu
             Parameter values in any form that pyMOR parses.
         """
-        return self.nominal | ({**mu, **mu.time_dependent_values} if isinstance(mu, Mu) else self._parse(mu))
+        return self.nominal | ({**mu, **mu.time_dependent_values} if isinstance(mu, Mu) else parsed_values(self, mu))
 
     def end_time(self, mu: MuLike | None = None) -> float:
         """Return T as a number, or raise `InputError` if the model has none.
@@ -485,36 +485,6 @@ class DAEModel(Model):
     def _problem(self, mu: Mu, end: float) -> Problem:
         parts = self.charge, self.operator, mu, self.input_operator, self.rhs, self.unknowns
         return Problem(0.0, end, None, *parts, shunt=self.dc.shunt, compiled=self.compiled)
-
-    def _parse(self, mu: MuLike | None) -> dict[str, Any]:
-        if mu is None:
-            return {}
-        parameters = self.parameters
-        if isinstance(mu, Mapping):
-            parameters = parameters | {'input': self.dim_input}
-            if unknown := sorted(set(mu) - set(parameters)):
-                raise InputError(
-                    f'unknown parameter {abridged(unknown)}; the parameters are: {abridged(self.parameters)}'
-                )
-            parameters, mu = Parameters({name: parameters[name] for name in mu}), dict(mu)
-        parsed = parameters.parse(mu)
-        return {**parsed, **parsed.time_dependent_values}
-
-    def _input(self, mu: Mu, input: InputLike) -> Function | np.ndarray:
-        if input is None and self.default_input is not None:
-            return self.default_input
-        if self.sources is not None and (input is None or isinstance(input, Mapping)):
-            sources = self.sources.replaced(input or {})
-            if varying := sorted(sources.symbols.intersection(mu.time_dependent_values)):
-                raise InputError(f'{abridged(varying)} sets a source, and so cannot depend on time')
-            return sources.bind(bindings_of(mu))
-        if input is None:
-            raise InputError(f'{self.name} has {self.dim_input} inputs and no default for them: pass input=')
-        return parsed_input(input, self.dim_input)
-
-    def _is_default_input(self, mu: Mu, used: Function | np.ndarray) -> bool:
-        has_default = self.sources is not None or self.default_input is not None
-        return has_default and fingerprint(used) == fingerprint(self._input(mu, None))
 
     def _check_operators(self, state: VectorArray, mu: Mu, implicit: bool) -> None:
         operators = {'operator': self.operator, 'mass': self.charge}

@@ -13,8 +13,9 @@ from pymor_mess.core.errors import AccuracyWarning, ConvergenceError
 from pymor_mess.devices.drift_diffusion.fem import Constants, Discretisation, shockley_read_hall
 from pymor_mess.devices.drift_diffusion.model import DriftDiffusionModel
 from pymor_mess.devices.junction import ELEMENTARY_CHARGE
-from pymor_mess.devices.stamping.assembler import Assembler, Options
+from pymor_mess.devices.stamping.assembler import Assembler
 from pymor_mess.devices.stamping.groups import GROUND
+from pymor_mess.devices.stamping.options import Options
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.models.operating_point import DCSettings
 from pymor_mess.operators.banks import Bank, DeviceLaw, Devices

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from operator import attrgetter
 
 import numpy as np
@@ -20,6 +19,7 @@ from pymor_mess.core.expressions import Expression, Value, evaluate, substitute
 from pymor_mess.core.waveforms import Waveform
 from pymor_mess.devices.stamping.groups import GROUND, Group, check_values, is_nonzero
 from pymor_mess.devices.stamping.initial_state import InitialConditions
+from pymor_mess.devices.stamping.options import Options
 from pymor_mess.devices.stamping.time_scales import TimeScales
 from pymor_mess.operators.banks import Bank, DeviceLaw, Devices
 from pymor_mess.operators.device import DeviceOperator
@@ -36,25 +36,6 @@ Entries = list[Triples]
 Pair = tuple
 #: One value for each device of a group, or one for all.
 Values = np.ndarray | Value
-
-
-@dataclass(frozen=True)
-class Options:
-    """Settings that devices read. Temperatures are in degrees Celsius; `gmin` siemens lie across every junction.
-
-    `scale` multiplies the lengths on MOSFET cards; `defl`, `defw`, `defad` and `defas` are their default geometry.
-    `epsmin` is the least saturation current of a diode's model.
-    """
-
-    temperature: Value = 27.0
-    nominal_temperature: Value = 27.0
-    gmin: Value = 1e-12
-    scale: Value = 1.0
-    defl: Value = 1e-4
-    defw: Value = 1e-4
-    defad: Value = 0.0
-    defas: Value = 0.0
-    epsmin: Value = 1e-28
 
 
 class Assembler:

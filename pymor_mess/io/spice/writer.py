@@ -19,7 +19,7 @@ from pymor_mess.devices.cards.model import DeviceModel
 from pymor_mess.devices.cards.writer import CardWriter, format_assignments
 from pymor_mess.devices.device import Device
 from pymor_mess.devices.registry import kind_of
-from pymor_mess.devices.stamping.assembler import Options
+from pymor_mess.devices.stamping.options import Options
 from pymor_mess.io.replacing import replacing
 from pymor_mess.io.spice.controls import OPTION_FIELDS
 

@@ -6,8 +6,9 @@ import numpy as np
 import scipy.sparse as sps
 
 from pymor_mess.core.errors import InputError
-from pymor_mess.devices.stamping.assembler import Assembler, Options
+from pymor_mess.devices.stamping.assembler import Assembler
 from pymor_mess.devices.stamping.groups import GROUND
+from pymor_mess.devices.stamping.options import Options
 from pymor_mess.models.dae import DAEModel
 from pymor_mess.operators.banks import Devices
 from pymor_mess.operators.device import DeviceOperator
